@@ -1,0 +1,1 @@
+"""Experiments, one binary each. They are not part of the wheel."""

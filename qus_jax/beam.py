@@ -1,0 +1,215 @@
+"""Gumbel-top-B beam search over any state: `scan` over depth, `vmap` over trials.
+
+Axes: T trials, B beam slots, A actions, S shortlisted children, D depth.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import chex
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+Problem = Any  # A pytree: what stays fixed during one trial.
+States = Any  # A pytree of arrays whose first axis is the state.
+
+
+class Summary(NamedTuple):
+    """What the search needs to know about S states. Each field is [S]."""
+
+    fingerprint: jax.Array  # uint32, equal for states that count as duplicates.
+    solved: jax.Array
+    spent: jax.Array  # The cost of the actions so far.
+    floor: jax.Array  # A lower bound on the cost of any solution through this state.
+    score: jax.Array | None = None  # Replaces the estimate that got the state shortlisted.
+
+
+class Model(NamedTuple):
+    """An engine's pure functions. Each takes one trial's problem and a batch of states.
+
+    Attributes:
+        score_fn: [B, A] estimates of the cost left to pay, the action's included. Lower is
+            better, and infinity forbids an action.
+        step_fn: The children that [S] actions lead to.
+        summary_fn: The Summary of those children.
+    """
+
+    score_fn: Callable[[Problem, States], jax.Array]
+    step_fn: Callable[[Problem, States, jax.Array], States]
+    summary_fn: Callable[[Problem, States], Summary]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Config:
+    """The static shape of a search.
+
+    Attributes:
+        width: B.
+        shortlist: S, the children that are built and checked for duplicates at each step.
+        depth: D, the most actions in a solution.
+        memory: How many past beams a child is compared with.
+        patience: A trial ends after this many steps without a new lowest score.
+        linger: Or this many steps after its cheapest solution.
+    """
+
+    width: int
+    shortlist: int
+    depth: int
+    memory: int = 4
+    patience: int = 2**30
+    linger: int = 2**30
+
+
+@chex.dataclass(frozen=True)
+class Start:
+    """How T trials begin. Every array has the trial as its first axis."""
+
+    problem: Problem
+    roots: States  # [T, B]
+    live: jax.Array  # [T, B]: which slots of `roots` hold a state.
+    key: jax.Array  # [T, 2], from `trial_key`.
+    temperature: jax.Array  # [T]: the scale of the Gumbel noise on scores.
+    cost_limit: jax.Array  # [T]: only solutions cheaper than this count.
+
+
+class Outcome(NamedTuple):
+    """What T trials found. `path` reads one trial's slice of it."""
+
+    length: jax.Array  # [T]: actions in the best solution, or -1 if there is none.
+    cost: jax.Array  # [T]
+    last: jax.Array  # [T, 2]: the slot that the solution left last, and by which action.
+    history: jax.Array  # [T, D, B, 2]: the parent slot and action of each state.
+    steps: jax.Array  # [T]: beam steps taken.
+
+    def path(self) -> tuple[int, list[int]] | None:
+        """The root slot and the actions of a single trial's solution."""
+        if self.length < 0:
+            return None
+        slot, action = np.asarray(self.last).tolist()
+        if self.length == 0:
+            return slot, []
+        actions = [action]
+        for beam in np.asarray(self.history)[: int(self.length) - 1][::-1]:
+            slot, action = beam[slot].tolist()
+            actions.append(action)
+        return slot, actions[::-1]
+
+
+@chex.dataclass(frozen=True)
+class _Beam:
+    states: States  # [B]
+    spent: jax.Array  # [B], infinite in an empty slot.
+    seen: jax.Array  # [memory * B] fingerprints ...
+    seen_spent: jax.Array  # ... and what each had cost.
+    lowest_score: jax.Array
+    deadline: jax.Array  # The step at which the trial gives up.
+    running: jax.Array
+    length: jax.Array
+    cost: jax.Array
+    last: jax.Array
+    steps: jax.Array
+
+
+def trial_key(seed: int, *numbers: int) -> np.ndarray:
+    """The random key of a trial, which depends on the seed and the trial's numbers alone."""
+    return np.random.SeedSequence(seed, spawn_key=numbers).generate_state(2)
+
+
+def search(model: Model, config: Config, start: Start) -> Outcome:
+    """Runs T independent trials. What one finds does not depend on the others."""
+    step_all = jax.vmap(functools.partial(_step, model, config))
+    beams = jax.vmap(functools.partial(_begin, model, config))(start)
+    idle = jnp.zeros((*start.live.shape, 2), jnp.int32)
+
+    def advance(beams: _Beam, _: None) -> tuple[_Beam, jax.Array]:
+        # The `cond` sits outside the `vmap`, where it really skips the work.
+        return jax.lax.cond(
+            beams.running.any(), lambda: step_all(start, beams), lambda: (beams, idle)
+        )
+
+    beams, history = jax.lax.scan(advance, beams, length=config.depth)
+    return Outcome(beams.length, beams.cost, beams.last, history.swapaxes(0, 1), beams.steps)
+
+
+def take(states: States, indices: jax.Array) -> States:
+    """The states at these positions."""
+    return jax.tree.map(lambda leaf: leaf.at[indices].get(mode="promise_in_bounds"), states)
+
+
+def _begin(model: Model, config: Config, start: Start) -> _Beam:
+    summary = model.summary_fn(start.problem, start.roots)
+    costs = jnp.where(start.live & summary.solved, summary.spent, jnp.inf)
+    solved = costs.min() < start.cost_limit
+    spent = jnp.where(start.live & ~summary.solved, summary.spent, jnp.inf)
+    return _Beam(
+        states=start.roots,
+        spent=spent,
+        seen=jnp.tile(summary.fingerprint, config.memory),
+        seen_spent=jnp.tile(spent, config.memory),
+        lowest_score=jnp.float32(jnp.inf),
+        deadline=jnp.int32(config.patience),
+        running=~solved,
+        length=jnp.where(solved, 0, -1).astype(jnp.int32),
+        cost=jnp.minimum(costs.min(), start.cost_limit),
+        last=jnp.full(2, costs.argmin(), jnp.int32),
+        steps=jnp.int32(0),
+    )
+
+
+def _step(model: Model, config: Config, start: Start, beam: _Beam) -> tuple[_Beam, jax.Array]:
+    estimates = model.score_fn(start.problem, beam.states)  # [B, A]
+    key = jax.random.fold_in(jax.random.wrap_key_data(start.key, impl="threefry2x32"), beam.steps)
+    noise = start.temperature * jax.random.gumbel(key, (estimates.size,), jnp.float32)
+    totals = (beam.spent[:, None] + estimates).ravel()
+
+    # Sorting is slow on a CPU, so only a shortlist is built and checked for duplicates.
+    merit, chosen = jax.lax.top_k(noise - totals, min(config.shortlist, totals.size))  # [S]
+    parents, actions = jnp.divmod(chosen, estimates.shape[1])
+    children = model.step_fn(start.problem, take(beam.states, parents), actions)
+    summary = model.summary_fn(start.problem, children)
+    allowed = (merit > -jnp.inf) & beam.running
+    scores = take(totals, chosen) - summary.spent
+    if summary.score is not None:
+        scores = summary.score
+        merit = take(noise, chosen) - scores - summary.spent
+
+    costs = jnp.where(allowed & summary.solved, summary.spent, jnp.inf)
+    improved = costs.min() < beam.cost
+    cost = jnp.minimum(costs.min(), beam.cost)
+    links = jnp.stack([parents, actions], axis=1).astype(jnp.int32)  # [S, 2]
+
+    spent = jnp.where(allowed & ~summary.solved & (summary.floor < cost), summary.spent, jnp.inf)
+    spent = jnp.where(_is_duplicate(beam, summary.fingerprint, spent), jnp.inf, spent)
+    _, kept = jax.lax.top_k(jnp.where(spent < jnp.inf, merit, -jnp.inf), config.width)  # [B]
+    lowest_score = jnp.where(spent < jnp.inf, scores, jnp.inf).min()
+    spent = take(spent, kept)
+
+    steps = beam.steps + beam.running
+    advanced = (lowest_score < beam.lowest_score) & (beam.length < 0)
+    deadline = jnp.where(advanced, steps + config.patience, beam.deadline)
+    deadline = jnp.where(improved, steps + config.linger, deadline)
+    return _Beam(
+        states=take(children, kept),
+        spent=spent,
+        seen=jnp.concatenate([take(summary.fingerprint, kept), beam.seen[: -config.width]]),
+        seen_spent=jnp.concatenate([spent, beam.seen_spent[: -config.width]]),
+        lowest_score=jnp.minimum(lowest_score, beam.lowest_score),
+        deadline=deadline,
+        running=(spent < jnp.inf).any() & (steps < deadline),
+        length=jnp.where(improved, steps, beam.length),
+        cost=cost,
+        last=jnp.where(improved, links[costs.argmin()], beam.last),
+        steps=steps,
+    ), take(links, kept)
+
+
+def _is_duplicate(beam: _Beam, fingerprints: jax.Array, spent: jax.Array) -> jax.Array:
+    """[S]: whether a state was reached as cheaply by a recent beam or an earlier child."""
+    prints = jnp.concatenate([fingerprints, beam.seen])
+    costs = jnp.concatenate([spent, beam.seen_spent])
+    own, other = jnp.arange(len(spent))[:, None], jnp.arange(len(costs))
+    precedes = (other < own) | (other >= len(spent))
+    return ((fingerprints[:, None] == prints) & (costs <= spent[:, None]) & precedes).any(axis=1)
