@@ -39,13 +39,17 @@ def successors() -> list[dict[str, int]]:
 
 
 def operator_of(word: Iterable[str]) -> int:
-    """The number of a word's operator."""
+    """The number of a word's operator. No prefix of the word may need a second T."""
     return functools.reduce(lambda number, name: successors()[number][name], word, 0)
 
 
 @functools.lru_cache(maxsize=64)
 def cheapest_words(costs: tuple[tuple[str, float], ...]) -> dict[int, Word]:
     """The cheapest word, then the shortest, for each operator that these gates reach."""
+    moves: list[tuple[str, Word, float]] = [(name, (name,), cost) for name, cost in costs]
+    # Two T gates in a row make an S, even where the first alone would be one T too many.
+    doubled = {"t": "s", "tdg": "sdg"}
+    moves += [(doubled[name], (name, name), 2 * cost) for name, cost in costs if name in doubled]
     words: dict[int, Word] = {}
     queue: list[tuple[float, int, Word, int]] = [(0.0, 0, (), 0)]
     while queue:
@@ -53,10 +57,12 @@ def cheapest_words(costs: tuple[tuple[str, float], ...]) -> dict[int, Word]:
         if number in words:
             continue
         words[number] = word
-        for name, cost in costs:
+        for name, letters, cost in moves:
             successor = successors()[number].get(name)
             if successor is not None and successor not in words:
-                heapq.heappush(queue, (spent + cost, length + 1, (*word, name), successor))
+                heapq.heappush(
+                    queue, (spent + cost, length + len(letters), word + letters, successor)
+                )
     return words
 
 
