@@ -1,0 +1,230 @@
+"""Trains a network, and writes the weights file that `synthesize` loads.
+
+    python -m experiments.train --qubits=5
+
+A run ends after an hour; `--scale=paper` trains for the paper's number of steps instead. The
+same command resumes a run that was interrupted or killed. Hyperparameters that are not given
+take the model's defaults, which are the paper's for the MLP and the transformer.
+"""
+
+import contextlib
+import dataclasses
+import io
+import logging
+import shlex
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+from tqdm import tqdm
+
+from experiments import binary, runner
+from experiments.binary import flag
+from qus_jax import training
+from qus_jax.circuit import DEFAULT_GATE_SET
+from qus_jax.files import write_atomically
+from qus_jax.task import Task
+from qus_jax.training.checkpoints import Run
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """The flags."""
+
+    model: str = flag("mlp", "mlp or transformer, for the dense engine, or frame.")
+    qubits: int | None = flag(None, "Dense models: 1 to 5, by default 5.")
+    tokenizer: str | None = flag(None, "The transformer's: float, the default, or ring.")
+    gate_set: tuple[str, ...] = flag(DEFAULT_GATE_SET, "Dense models: the gate library.")
+
+    minutes: float | None = flag(60.0, "The time budget, over all restarts.")
+    steps: int | None = flag(None, "Optimizer updates, if the time allows them.")
+    batch_size: int | None = flag(None, "Examples in one gradient, over all devices.")
+    accumulation: int | None = flag(None, "Gradients averaged for one update.")
+    peak_rate: float | None = flag(None, "The learning rate after the warm-up.")
+    floor_rate: float | None = flag(None, "The learning rate at the end of the cosine.")
+    warmup_steps: int | None = flag(None, "The warm-up, which takes at most 5% of the run.")
+    cosine_period: int | None = flag(None, "Steps to a restart; by default one cosine in all.")
+    weight_decay: float | None = flag(None, "AdamW's weight decay.")
+    clip_norm: float | None = flag(None, "The largest global norm of a gradient.")
+    seed: int = flag(0, "Seeds the initial weights, the data and dropout.")
+    init_weights: str | None = flag(None, "A weights file to start from.")
+
+    output: str | None = flag(None, "The run's folder; by default runs/train/MODEL.")
+    export: str | None = flag(None, "The weights file; by default weights.npz in --output.")
+    checkpoint_seconds: float = flag(120.0, "The time between checkpoints and exports.")
+    threads: int | None = flag(None, "Data threads; by default one for each core.", minimum=1)
+
+
+SCALES = {
+    "tiny": Settings(qubits=1, steps=20, batch_size=16, accumulation=2),
+    "default": Settings(),
+    "paper": Settings(minutes=None),
+}
+
+_TASK_FLAGS = ("qubits", "tokenizer", "gate_set")
+_UNRECORDED_FLAGS = ("output", "export", "checkpoint_seconds")
+
+
+def run(settings: Settings) -> training.Outcome:
+    """Trains or resumes, raising KeyboardInterrupt after the checkpoint if a signal came."""
+    logging.getLogger("absl").setLevel(logging.WARNING)  # Orbax narrates every checkpoint.
+    folder = Path(settings.output or f"runs/train/{_name(settings)}")
+    try:
+        config = make_config(settings)
+        task = make_task(settings)
+        with _stop_on_signals() as stop, contextlib.closing(_Display(config, folder)) as display:
+            outcome = training.train(
+                task,
+                config,
+                folder,
+                export=settings.export,
+                init_weights=settings.init_weights,
+                command=command(settings),
+                threads=settings.threads,
+                progress=display.update if runner.is_first_process() else None,
+                stop=stop,
+            )
+    except (ValueError, FloatingPointError) as error:
+        raise runner.ExperimentError(str(error)) from error
+    if runner.is_first_process():
+        plot(outcome.history, folder / "learning_curve.png")
+        last = outcome.history[-1]
+        print(
+            f"{last['step']:,} steps, {last['examples']:,} examples, {last['seconds'] / 60:.1f}"
+            f" minutes: validation {_describe(last)}\nweights: {outcome.weights}"
+        )
+    if not outcome.finished:
+        raise KeyboardInterrupt
+    return outcome
+
+
+def make_config(settings: Settings) -> training.Config:
+    """The model's hyperparameters, with those that the flags give."""
+    if settings.model not in training.DEFAULTS:
+        raise ValueError(
+            f"--model must be one of {', '.join(training.DEFAULTS)}, not {settings.model!r}"
+        )
+    names = {field.name for field in dataclasses.fields(training.Config)}
+    given = {name: value for name, value in _changes(settings).items() if name in names}
+    return dataclasses.replace(training.DEFAULTS[settings.model], **given)
+
+
+def make_task(settings: Settings) -> Task:
+    """The network, loss and data that the flags name."""
+    options = {name: value for name, value in _changes(settings).items() if name in _TASK_FLAGS}
+    if settings.model == "frame":
+        from qus_jax.frame import task as frame
+
+        if options:
+            raise ValueError(f"--{next(iter(options))} does not apply to --model=frame")
+        return frame.make_task()
+
+    from qus_jax.dense import task as dense
+
+    if settings.model != "transformer" and "tokenizer" in options:
+        raise ValueError("--tokenizer needs --model=transformer")
+    return dense.make_task(model=settings.model, **options)
+
+
+def command(settings: Settings) -> str:
+    """The command that repeats the run. It names no folder of this machine."""
+    words = ["python", "-m", "experiments.train"]
+    for name, value in _changes(settings).items():
+        if name == "minutes" and value is None:
+            words.append("--scale=paper")
+        elif name == "init_weights":
+            words.append(f"--{name}={Path(value).name}")
+        elif name not in _UNRECORDED_FLAGS:
+            words.append(f"--{name}={','.join(value) if isinstance(value, tuple) else value}")
+    return shlex.join(words)
+
+
+def plot(history: Sequence[dict[str, Any]], path: Path) -> None:
+    """Draws the learning curve."""
+    figure = Figure(figsize=(11, 3.2), layout="constrained")
+    panels = {
+        "Loss": {"training_loss": "training", "loss": "validation"},
+        "Mean absolute error (gates)": {"mae": "validation"},
+        "R²": {"r2": "validation"},
+    }
+    steps = [row["step"] for row in history]
+    for axes, (title, curves) in zip(figure.subplots(1, 3), panels.items(), strict=True):
+        for name, label in curves.items():
+            colour = "C0" if label == "validation" else "C1"
+            axes.plot(steps, [row[name] for row in history], ".-", color=colour, label=label)
+        axes.set(title=title, xlabel="Optimizer updates")
+        axes.grid(alpha=0.3)
+        axes.legend()
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=130)
+    write_atomically(path, picture.getvalue())
+
+
+class _Display:
+    """The progress bar, and the learning curve so far."""
+
+    def __init__(self, config: training.Config, folder: Path) -> None:
+        self._config, self._folder = config, folder
+        self._bar: tqdm | None = None
+        self._plotted_at = 0.0
+
+    def update(self, run: Run) -> None:
+        progress = self._config.progress(run.step, run.seconds)
+        if self._bar is None:
+            self._bar = tqdm(
+                total=1.0,
+                initial=progress,
+                smoothing=0,
+                miniters=0,
+                mininterval=0.5 if sys.stderr.isatty() else 30,
+                bar_format="{percentage:3.0f}%|{bar}| {remaining} left{postfix}",
+            )
+        metrics = f", {_describe(run.history[-1])}" if run.history else ""
+        self._bar.set_postfix_str(f"step {run.step:,}{metrics}", refresh=False)
+        self._bar.update(progress - self._bar.n)
+        if run.history and run.seconds - self._plotted_at > 600:
+            plot(run.history, self._folder / "learning_curve.png")
+            self._plotted_at = run.seconds
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+@contextlib.contextmanager
+def _stop_on_signals() -> Iterator[threading.Event]:
+    """An event that Ctrl-C or SIGTERM sets. A second Ctrl-C ends the process at once."""
+    stop = threading.Event()
+
+    def handle(*_: Any) -> None:
+        stop.set()
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _changes(settings: Settings) -> dict[str, Any]:
+    defaults = dataclasses.asdict(Settings())
+    return {name: value for name, value in vars(settings).items() if value != defaults[name]}
+
+
+def _name(settings: Settings) -> str:
+    parts = [settings.model, settings.tokenizer, settings.qubits]
+    return "-".join(str(part) for part in parts if part is not None)
+
+
+def _describe(row: dict[str, Any]) -> str:
+    return f"loss {row['loss']:.4g}, MAE {row['mae']:.3f}, R² {row['r2']:.3f}"
+
+
+if __name__ == "__main__":
+    binary.main(run, SCALES)

@@ -1,0 +1,88 @@
+"""Orbax checkpoints, which resume on any number of devices and hosts."""
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import Any
+
+import jax
+import orbax.checkpoint as ocp
+
+from qus_jax.training.step import Layout, State
+
+FORMAT_VERSION = 1
+
+
+@dataclasses.dataclass
+class Run:
+    """What a checkpoint holds besides the arrays.
+
+    Attributes:
+        task: The task's metadata.
+        started_from: The training record of the weights that the run began with, if any.
+        step: Updates so far.
+        examples: Examples so far.
+        seconds: Training time so far, over all restarts.
+        history: One row of metrics for each validation so far.
+    """
+
+    task: dict[str, Any]
+    started_from: dict[str, Any] | None = None
+    step: int = 0
+    examples: int = 0
+    seconds: float = 0.0
+    history: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+
+
+class Checkpoints:
+    """The newest checkpoints in one folder, which all hosts must share."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        options = ocp.CheckpointManagerOptions(max_to_keep=2, cleanup_tmp_directories=True)
+        self._manager = ocp.CheckpointManager(folder.resolve(), options=options)
+
+    def save(self, state: State, run: Run) -> None:
+        """Copies the state, and writes it in the background."""
+        record = json.loads(json.dumps(dataclasses.asdict(run)))
+        self._manager.save(
+            run.step,
+            args=ocp.args.Composite(
+                state=ocp.args.StandardSave(state),
+                run=ocp.args.JsonSave({**record, "format_version": FORMAT_VERSION}),
+            ),
+        )
+
+    def latest(self) -> Run | None:
+        """The run of the newest complete checkpoint, if there is one."""
+        step = self._manager.latest_step()
+        if step is None:
+            return None
+        record = self._restore(step, run=ocp.args.JsonRestore())["run"]
+        if (version := record.pop("format_version", None)) != FORMAT_VERSION:
+            raise ValueError(
+                f"the checkpoint in {self._folder} has format version {version}, and this release"
+                f" reads version {FORMAT_VERSION}"
+            )
+        return Run(**record)
+
+    def state(self, run: Run, shapes: State, layout: Layout) -> State:
+        """The state that was saved with `run`, on the devices of `layout`."""
+        abstract = jax.tree.map(
+            lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=layout.replicated),
+            shapes,
+        )
+        return self._restore(run.step, state=ocp.args.StandardRestore(abstract))["state"]
+
+    def close(self) -> None:
+        """Waits until everything is written."""
+        self._manager.close()
+
+    def _restore(self, step: int, **items: Any) -> Any:
+        try:
+            return self._manager.restore(step, args=ocp.args.Composite(**items))
+        except (OSError, KeyError, ValueError) as error:
+            cause = str(error).partition("\n")[0]
+            raise ValueError(
+                f"cannot read the checkpoint {self._folder / str(step)}: {cause}"
+            ) from error

@@ -1,0 +1,89 @@
+"""The hyperparameters of a run, and its learning-rate schedule."""
+
+import dataclasses
+import math
+
+# The longest warm-up, as a share of the run. It is that of the paper's transformer.
+_MAX_WARMUP_SHARE = 0.05
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Config:
+    """How to train. The run ends after `steps` or `minutes`, whichever comes first.
+
+    Attributes:
+        steps: Optimizer updates.
+        minutes: The time budget over all restarts, or None for no limit.
+        batch_size: Examples in one gradient, over all devices of all hosts.
+        accumulation: Gradients averaged for one update.
+        peak_rate: The learning rate after the warm-up.
+        floor_rate: The learning rate at the end of the cosine.
+        warmup_steps: The length of the linear warm-up. A short run shortens it.
+        cosine_period: Updates after which the cosine restarts. None stretches one over the run.
+        weight_decay: AdamW's decoupled decay.
+        clip_norm: The largest global norm of a gradient.
+        seed: Seeds the initial weights, the data and dropout.
+        checkpoint_seconds: The time between checkpoints.
+    """
+
+    steps: int
+    minutes: float | None = 60.0
+    batch_size: int = 256
+    accumulation: int = 1
+    peak_rate: float = 1e-3
+    floor_rate: float = 1e-5
+    warmup_steps: int = 0
+    cosine_period: int | None = None
+    weight_decay: float = 0.0
+    clip_norm: float = 1.0
+    seed: int = 0
+    checkpoint_seconds: float = 120.0
+
+    def __post_init__(self) -> None:
+        may_be_zero = ("floor_rate", "warmup_steps", "weight_decay", "seed", "checkpoint_seconds")
+        for name, value in dataclasses.asdict(self).items():
+            if value is None or 0 < value < math.inf or (value == 0 and name in may_be_zero):
+                continue
+            bound = "at least 0" if name in may_be_zero else "above 0"
+            raise ValueError(f"{name} must be finite and {bound}, not {value}")
+        if self.seed >= 2**32:
+            raise ValueError(f"seed must be below 2**32, not {self.seed}")
+
+    def progress(self, step: int, seconds: float) -> float:
+        """The share of the run that is over, by whichever of its two limits is nearer."""
+        by_time = 0.0 if self.minutes is None else seconds / (60 * self.minutes)
+        return min(1.0, max(step / self.steps, by_time))
+
+    def learning_rate(self, step: int, seconds: float) -> float:
+        """The rate of the update that follows `step` updates and `seconds` of training."""
+        progress = self.progress(step, seconds)
+        warmth = max((step + 1) / max(1, self.warmup_steps), progress / _MAX_WARMUP_SHARE)
+        phase = progress if self.cosine_period is None else step / self.cosine_period % 1
+        height = (1 + math.cos(math.pi * phase)) / 2
+        return min(1.0, warmth) * (self.floor_rate + height * (self.peak_rate - self.floor_rate))
+
+
+# The MLP's and the transformer's are the paper's.
+DEFAULTS = {
+    "mlp": Config(
+        steps=200 * 2_000,
+        batch_size=256,
+        accumulation=5,
+        peak_rate=5e-4,
+        floor_rate=1e-6,
+        warmup_steps=2_000,
+    ),
+    "transformer": Config(
+        steps=100 * 10_000,
+        batch_size=240,
+        accumulation=5,
+        peak_rate=2e-4,
+        floor_rate=1e-5,
+        warmup_steps=50_000,
+        weight_decay=0.01,
+        clip_norm=5.0,
+    ),
+    "frame": Config(
+        steps=1_000_000, batch_size=256, peak_rate=3e-3, floor_rate=1e-5, warmup_steps=200
+    ),
+}

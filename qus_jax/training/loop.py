@@ -1,0 +1,249 @@
+"""The training loop."""
+
+import collections
+import contextlib
+import dataclasses
+import json
+import math
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+
+from qus_jax import weights
+from qus_jax.devices import count_cores
+from qus_jax.files import write_atomically
+from qus_jax.task import Batch, Task
+from qus_jax.training import data, step
+from qus_jax.training.checkpoints import FORMAT_VERSION, Checkpoints, Run
+from qus_jax.training.config import Config
+
+_MIN_VALIDATIONS = 20
+_UPDATES_IN_FLIGHT = 2
+# Hosts compare their clocks this often. In between, their devices never wait for them.
+_UPDATES_BETWEEN_AGREEMENTS = 10
+
+
+@dataclasses.dataclass(frozen=True)
+class Outcome:
+    """Where a run stands.
+
+    Attributes:
+        params: The parameters, in float32.
+        weights: The weights file, which holds them in float16.
+        history: The rows of metrics.jsonl. The last describes `params`.
+        finished: False if the run was stopped early, and can resume.
+    """
+
+    params: weights.Params
+    weights: Path
+    history: list[dict[str, Any]]
+    finished: bool
+
+
+def train(
+    task: Task,
+    config: Config,
+    folder: str | os.PathLike[str],
+    *,
+    export: str | os.PathLike[str] | None = None,
+    init_weights: str | os.PathLike[str] | None = None,
+    command: str | None = None,
+    threads: int | None = None,
+    progress: Callable[[Run], object] | None = None,
+    stop: threading.Event | None = None,
+) -> Outcome:
+    """Trains the task's network on all devices of all hosts, or resumes the run in `folder`.
+
+    Args:
+        task: The network, its loss and its data.
+        config: The hyperparameters. They may change between restarts.
+        folder: Receives checkpoints/ and metrics.jsonl.
+        export: The weights file to write at every checkpoint; weights.npz in `folder` by default.
+        init_weights: A weights file to start from. A resumed run ignores it.
+        command: The command that repeats this run, to be recorded in the weights file.
+        threads: The number of data streams on each host; one for each core by default.
+        progress: Called after every update.
+        stop: Setting it on any host ends the run with a checkpoint.
+
+    Raises:
+        ValueError: The batch, the checkpoint or `init_weights` does not fit.
+        FloatingPointError: The loss is not finite. The last checkpoint is kept.
+    """
+    if config.batch_size % jax.device_count():
+        raise ValueError(
+            f"batch_size {config.batch_size} does not divide among {jax.device_count()} devices"
+        )
+    folder = Path(folder)
+    export = folder / "weights.npz" if export is None else Path(export)
+    if export.is_dir():
+        raise ValueError(f"the weights file {export} is a folder")
+    export.parent.mkdir(parents=True, exist_ok=True)
+    with contextlib.closing(Checkpoints(folder / "checkpoints")) as checkpoints:
+        trainer = _Trainer(task, config, checkpoints, folder / "metrics.jsonl", export, command)
+        trainer.start(init_weights)
+        if trainer.progress < 1:
+            with data.interleave(trainer.streams(threads or count_cores())) as take:
+                trainer.loop(take, progress or (lambda _: None), stop or threading.Event())
+        else:
+            trainer.write_files()
+    params = step.to_host(trainer.state.params)
+    return Outcome(params, export, trainer.run.history, trainer.progress == 1)
+
+
+class _Trainer:
+    """One process's part in a run. All processes take the same decisions at the same step."""
+
+    state: step.State
+    run: Run
+
+    def __init__(
+        self,
+        task: Task,
+        config: Config,
+        checkpoints: Checkpoints,
+        log: Path,
+        export: Path,
+        command: str | None,
+    ) -> None:
+        self.task, self.config, self.checkpoints = task, config, checkpoints
+        self.log, self.export, self.command = log, export, command
+        self.layout = step.Layout()
+
+    @property
+    def progress(self) -> float:
+        return self.config.progress(self.run.step, self.run.seconds)
+
+    def start(self, init_weights: str | os.PathLike[str] | None) -> None:
+        """Takes the state from the newest checkpoint, the weights file or the seed."""
+        metadata = json.loads(json.dumps(self.task.metadata))
+        key = jax.random.key(self.config.seed)
+        shapes = jax.eval_shape(lambda: step.initial_state(self.task.init(key), self.config))
+        if run := self.checkpoints.latest():
+            for name in sorted(metadata.keys() | run.task.keys()):
+                if run.task.get(name) != metadata.get(name):
+                    raise ValueError(
+                        f"{self.log.parent} holds a run whose {name} is {run.task.get(name)}, not"
+                        f" {metadata.get(name)}; choose another folder"
+                    )
+            self.run, self.state = run, self.checkpoints.state(run, shapes, self.layout)
+            return
+        self.run = Run(metadata)
+        if init_weights is None:
+            params = jax.jit(self.task.init)(key)
+        else:
+            params, earlier = weights.load(init_weights)
+            if jax.tree.map(np.shape, params) != jax.tree.map(np.shape, shapes.params):
+                raise ValueError(f"{init_weights} holds the weights of a different network")
+            self.run.started_from = earlier.get("training", {})
+        state = jax.jit(step.initial_state, static_argnums=1)(params, self.config)
+        self.state = self.layout.replicate(state)
+
+    def streams(self, threads: int) -> list[Iterator[Batch]]:
+        """This host's data. No other host, and no earlier start of the run, has the same seeds."""
+        # Shapes agree only if all hosts interleave equally many streams.
+        (count,) = _largest_of_hosts(threads)
+        entropy = np.random.SeedSequence([self.config.seed, self.run.step, jax.process_index()])
+        accumulation = self.config.accumulation
+        size = self.config.batch_size * accumulation * jax.local_device_count()
+        size //= jax.device_count()
+
+        def stream(seed: int) -> Iterator[Batch]:
+            for batch in self.task.batches(seed, size):
+                yield self.layout.split(batch, accumulation)
+
+        return [stream(int(seed) >> 1) for seed in entropy.generate_state(int(count))]
+
+    def loop(
+        self, take: Callable[[], Batch], report: Callable[[Run], object], stop: threading.Event
+    ) -> None:
+        """Updates until the run is over or `stop` is set."""
+        config, run = self.config, self.run
+        update = step.make_update(self.task, config, self.layout)
+        validate = step.make_validation(self.task)
+        in_flight: collections.deque[jax.Array] = collections.deque()
+        losses: list[float] = []
+        saved_at, validated_at = run.seconds, self.progress
+        origin = None
+        over = False
+        while not over:
+            rate = config.learning_rate(run.step, run.seconds)
+            self.state, loss = update(self.state, take(), np.int32(run.step), np.float32(rate))
+            run.step += 1
+            run.examples += config.batch_size * config.accumulation
+            in_flight.append(loss)
+            if len(in_flight) > _UPDATES_IN_FLIGHT:
+                losses.append(float(in_flight.popleft()))
+            if origin is None:  # The clock starts once the first update has compiled.
+                origin = time.monotonic() - run.seconds
+            on_its_own = jax.process_count() == 1
+            if on_its_own or run.step % _UPDATES_BETWEEN_AGREEMENTS == 0 or self.progress == 1:
+                run.seconds, stopped = _largest_of_hosts(time.monotonic() - origin, stop.is_set())
+                over = bool(stopped) or self.progress == 1
+                save = over or run.seconds - saved_at >= config.checkpoint_seconds
+                if save or self.progress - validated_at >= 1 / _MIN_VALIDATIONS:
+                    losses += map(float, in_flight)
+                    self._record(rate, losses, validate(step.to_host(self.state.params)))
+                    in_flight.clear()
+                    losses.clear()
+                    validated_at = self.progress
+                if save:
+                    self.checkpoints.save(self.state, run)
+                    self.write_files()
+                    saved_at = run.seconds
+            report(run)
+
+    def _record(self, rate: float, losses: list[float], validation: dict[str, float]) -> None:
+        run = self.run
+        if not math.isfinite(sum(losses) + validation["loss"]):
+            raise FloatingPointError(
+                f"the loss is not finite at step {run.step}; lower the learning rate"
+            )
+        run.history.append(
+            {
+                "format_version": FORMAT_VERSION,
+                "step": run.step,
+                "examples": run.examples,
+                "seconds": round(run.seconds, 3),
+                "learning_rate": rate,
+                "training_loss": float(np.mean(losses)),
+                **validation,
+            }
+        )
+        self._write_log()
+
+    def _write_log(self) -> None:
+        # Written whole, so that a restart drops the rows of the work that it lost.
+        if jax.process_index() == 0:
+            write_atomically(self.log, "".join(json.dumps(row) + "\n" for row in self.run.history))
+
+    def write_files(self) -> None:
+        """Writes the weights file and the metrics log, on the first host."""
+        self._write_log()
+        if jax.process_index() == 0:
+            last = self.run.history[-1]
+            record = {
+                "command": self.command,
+                "config": dataclasses.asdict(self.config),
+                "steps": self.run.step,
+                "examples": self.run.examples,
+                "seconds": last["seconds"],
+                "finished": self.progress == 1,
+                "validation": {name: last[name] for name in ("loss", "mse", "mae", "r2")},
+                "started_from": self.run.started_from,
+            }
+            params = step.to_host(self.state.params)
+            weights.save(self.export, params, {**self.task.metadata, "training": record})
+
+
+def _largest_of_hosts(*values: float) -> list[float]:
+    """The maximum of each value over all processes, which must all call this."""
+    if jax.process_count() == 1:
+        return list(values)
+    return multihost_utils.process_allgather(np.array(values, np.float32)).max(axis=0).tolist()
