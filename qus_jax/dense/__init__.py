@@ -1,0 +1,1 @@
+"""The published method: a learned circuit length guides a beam search over dense matrices."""
