@@ -10,7 +10,6 @@ take the model's defaults, which are the paper's for the MLP and the transformer
 import contextlib
 import dataclasses
 import io
-import logging
 import shlex
 import signal
 import sys
@@ -19,6 +18,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from absl import logging
 from matplotlib.figure import Figure
 from tqdm import tqdm
 
@@ -26,6 +26,7 @@ from experiments import binary, runner
 from experiments.binary import flag
 from qus_jax import training
 from qus_jax.circuit import DEFAULT_GATE_SET
+from qus_jax.dense import task as dense
 from qus_jax.files import write_atomically
 from qus_jax.task import Task
 from qus_jax.training.checkpoints import Run
@@ -39,6 +40,19 @@ class Settings:
     qubits: int | None = flag(None, "Dense models: 1 to 5, by default 5.")
     tokenizer: str | None = flag(None, "The transformer's: float, the default, or ring.")
     gate_set: tuple[str, ...] = flag(DEFAULT_GATE_SET, "Dense models: the gate library.")
+    max_t_count: int | None = flag(None, "Dense models: the most T gates in an example.")
+    max_gates: int | None = flag(None, "Dense models: the most gates in an example.")
+    layered_share: float | None = flag(None, "Dense models: the share of shallow circuits.")
+    relative_loss: bool = flag(False, "Dense models: weigh errors on short circuits more.")
+    buffer_size: int | None = flag(None, "Dense models: examples in each replay buffer.")
+    reuse: float | None = flag(None, "Dense models: mean draws of an example from the buffer.")
+    validation_size: int | None = flag(None, "Dense models: examples in the validation set.")
+    hidden: tuple[int, ...] = flag((1024, 512, 128), "The widths of the MLP's layers.", minimum=1)
+    width: int | None = flag(None, "The transformer's width.", minimum=1)
+    heads: int | None = flag(None, "The transformer's attention heads.", minimum=1)
+    blocks: int | None = flag(None, "The transformer's axial blocks.", minimum=1)
+    feed_forward: int | None = flag(None, "The transformer's feed-forward width.", minimum=1)
+    dropout: float | None = flag(None, "The transformer's dropout rate.", minimum=0)
 
     minutes: float | None = flag(60.0, "The time budget, over all restarts.")
     steps: int | None = flag(None, "Optimizer updates, if the time allows them.")
@@ -60,18 +74,41 @@ class Settings:
 
 
 SCALES = {
-    "tiny": Settings(qubits=1, steps=20, batch_size=16, accumulation=2),
+    "tiny": Settings(steps=20, batch_size=16, accumulation=2),
     "default": Settings(),
     "paper": Settings(minutes=None),
 }
 
-_TASK_FLAGS = ("qubits", "tokenizer", "gate_set")
+_DENSE_FLAGS = (
+    "qubits",
+    "gate_set",
+    "max_t_count",
+    "max_gates",
+    "layered_share",
+    "relative_loss",
+    "buffer_size",
+    "reuse",
+    "validation_size",
+)
+_TASK_FLAGS = {
+    "mlp": (*_DENSE_FLAGS, "hidden"),
+    "transformer": (
+        *_DENSE_FLAGS,
+        "tokenizer",
+        "width",
+        "heads",
+        "blocks",
+        "feed_forward",
+        "dropout",
+    ),
+    "frame": (),
+}
 _UNRECORDED_FLAGS = ("output", "export", "checkpoint_seconds")
 
 
 def run(settings: Settings) -> training.Outcome:
     """Trains or resumes, raising KeyboardInterrupt after the checkpoint if a signal came."""
-    logging.getLogger("absl").setLevel(logging.WARNING)  # Orbax narrates every checkpoint.
+    logging.set_verbosity(logging.WARNING)  # Orbax narrates every checkpoint.
     folder = Path(settings.output or f"runs/train/{_name(settings)}")
     try:
         config = make_config(settings)
@@ -115,19 +152,16 @@ def make_config(settings: Settings) -> training.Config:
 
 def make_task(settings: Settings) -> Task:
     """The network, loss and data that the flags name."""
-    options = {name: value for name, value in _changes(settings).items() if name in _TASK_FLAGS}
+    names = set().union(*_TASK_FLAGS.values())
+    options = {name: value for name, value in _changes(settings).items() if name in names}
+    for name in options:
+        if name not in _TASK_FLAGS[settings.model]:
+            raise ValueError(f"--{name} does not apply to --model={settings.model}")
     if settings.model == "frame":
         from qus_jax.frame import task as frame
 
-        if options:
-            raise ValueError(f"--{next(iter(options))} does not apply to --model=frame")
         return frame.make_task()
-
-    from qus_jax.dense import task as dense
-
-    if settings.model != "transformer" and "tokenizer" in options:
-        raise ValueError("--tokenizer needs --model=transformer")
-    return dense.make_task(model=settings.model, **options)
+    return dense.make_task(settings.model, **options)
 
 
 def command(settings: Settings) -> str:
@@ -136,10 +170,13 @@ def command(settings: Settings) -> str:
     for name, value in _changes(settings).items():
         if name == "minutes" and value is None:
             words.append("--scale=paper")
+        elif value is True:
+            words.append(f"--{name}")
         elif name == "init_weights":
             words.append(f"--{name}={Path(value).name}")
         elif name not in _UNRECORDED_FLAGS:
-            words.append(f"--{name}={','.join(value) if isinstance(value, tuple) else value}")
+            items = value if isinstance(value, tuple) else (value,)
+            words.append(f"--{name}={','.join(map(str, items))}")
     return shlex.join(words)
 
 

@@ -51,6 +51,7 @@ class Checkpoints:
                 state=ocp.args.StandardSave(state),
                 run=ocp.args.JsonSave({**record, "format_version": FORMAT_VERSION}),
             ),
+            force=True,
         )
 
     def latest(self) -> Run | None:
