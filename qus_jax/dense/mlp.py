@@ -20,7 +20,7 @@ class MLP(nn.Module):
         del training  # There is no dropout.
         values = _INPUT_SCALE * residuals.reshape(len(residuals), -1)
         for number, width in enumerate(self.hidden):
-            values = nn.relu(_Hidden(width, name=f"hidden_{number}")(values))
+            values = nn.gelu(_Hidden(width, name=f"hidden_{number}")(values))
         output = nn.Dense(1, bias_init=nn.initializers.ones, precision="highest", name="output")
         return nn.softplus(_OUTPUT_SCALE * output(values)[:, 0])
 
