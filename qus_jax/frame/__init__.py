@@ -1,0 +1,1 @@
+"""The frame engine: exact synthesis through Pauli rotations. See docs/frame.md."""
