@@ -129,6 +129,8 @@ def run(settings: Settings) -> training.Outcome:
         raise runner.ExperimentError(str(error)) from error
     if runner.is_first_process():
         plot(outcome.history, folder / "learning_curve.png")
+        if not display.started:
+            print(f"{folder} holds a finished run; give it more time, or choose another --output")
         last = outcome.history[-1]
         print(
             f"{last['step']:,} steps, {last['examples']:,} examples, {last['seconds'] / 60:.1f}"
@@ -208,6 +210,10 @@ class _Display:
         self._config, self._folder = config, folder
         self._bar: tqdm | None = None
         self._plotted_at = 0.0
+
+    @property
+    def started(self) -> bool:
+        return self._bar is not None
 
     def update(self, run: Run) -> None:
         progress = self._config.progress(run.step, run.seconds)

@@ -23,6 +23,7 @@ class Run:
         step: Updates so far.
         examples: Examples so far.
         seconds: Training time so far, over all restarts.
+        stages: The command and config of the run, then those of each restart that changed them.
         history: One row of metrics for each validation so far.
     """
 
@@ -31,6 +32,7 @@ class Run:
     step: int = 0
     examples: int = 0
     seconds: float = 0.0
+    stages: list[dict[str, Any]] = dataclasses.field(default_factory=list)
     history: list[dict[str, Any]] = dataclasses.field(default_factory=list)
 
 

@@ -86,9 +86,10 @@ def train(
         raise ValueError(f"the weights file {export} is a folder")
     export.parent.mkdir(parents=True, exist_ok=True)
     with contextlib.closing(Checkpoints(folder / "checkpoints")) as checkpoints:
-        trainer = _Trainer(task, config, checkpoints, folder / "metrics.jsonl", export, command)
+        trainer = _Trainer(task, config, checkpoints, folder / "metrics.jsonl", export)
         trainer.start(init_weights)
         if trainer.progress < 1:
+            trainer.begin_stage(command)
             with data.interleave(trainer.streams(threads or count_cores())) as take:
                 trainer.loop(take, progress or (lambda _: None), stop or threading.Event())
         else:
@@ -110,10 +111,9 @@ class _Trainer:
         checkpoints: Checkpoints,
         log: Path,
         export: Path,
-        command: str | None,
     ) -> None:
         self.task, self.config, self.checkpoints = task, config, checkpoints
-        self.log, self.export, self.command = log, export, command
+        self.log, self.export = log, export
         self.layout = step.Layout()
 
     @property
@@ -144,6 +144,12 @@ class _Trainer:
             self.run.started_from = earlier.get("training", {})
         state = jax.jit(step.initial_state, static_argnums=1)(params, self.config)
         self.state = self.layout.replicate(state)
+
+    def begin_stage(self, command: str | None) -> None:
+        """Notes how the coming updates are made, unless the earlier ones were made the same way."""
+        stage = {"command": command, "config": dataclasses.asdict(self.config)}
+        if not self.run.stages or self.run.stages[-1] | stage != self.run.stages[-1]:
+            self.run.stages.append({"first_step": self.run.step, **stage})
 
     def streams(self, threads: int) -> list[Iterator[Batch]]:
         """This host's data. No other host, and no earlier start of the run, has the same seeds."""
@@ -228,14 +234,15 @@ class _Trainer:
         self._write_log()
         if jax.process_index() == 0:
             last = self.run.history[-1]
+            *earlier, stage = self.run.stages
             record = {
-                "command": self.command,
-                "config": dataclasses.asdict(self.config),
+                **stage,
                 "steps": self.run.step,
                 "examples": self.run.examples,
                 "seconds": last["seconds"],
                 "finished": self.progress == 1,
                 "validation": {name: last[name] for name in ("loss", "mse", "mae", "r2")},
+                "earlier_stages": earlier,
                 "started_from": self.run.started_from,
             }
             params = step.to_host(self.state.params)
