@@ -28,6 +28,7 @@ from qus_jax import training
 from qus_jax.circuit import DEFAULT_GATE_SET
 from qus_jax.dense import task as dense
 from qus_jax.files import write_atomically
+from qus_jax.frame import task as frame
 from qus_jax.task import Task
 from qus_jax.training.checkpoints import Run
 
@@ -53,16 +54,18 @@ class Settings:
     blocks: int | None = flag(None, "The transformer's axial blocks.", minimum=1)
     feed_forward: int | None = flag(None, "The transformer's feed-forward width.", minimum=1)
     dropout: float | None = flag(None, "The transformer's dropout rate.", minimum=0)
+    teacher: str | None = flag(None, "The frame model: a weights file to learn from.")
 
     minutes: float | None = flag(60.0, "The time budget, over all restarts.")
     steps: int | None = flag(None, "Optimizer updates, if the time allows them.")
     batch_size: int | None = flag(None, "Examples in one gradient, over all devices.")
     accumulation: int | None = flag(None, "Gradients averaged for one update.")
+    optimizer: str | None = flag(None, "adamw or muon.")
     peak_rate: float | None = flag(None, "The learning rate after the warm-up.")
     floor_rate: float | None = flag(None, "The learning rate at the end of the cosine.")
     warmup_steps: int | None = flag(None, "The warm-up, which takes at most 5% of the run.")
     cosine_period: int | None = flag(None, "Steps to a restart; by default one cosine in all.")
-    weight_decay: float | None = flag(None, "AdamW's weight decay.")
+    weight_decay: float | None = flag(None, "The decoupled weight decay.")
     clip_norm: float | None = flag(None, "The largest global norm of a gradient.")
     seed: int = flag(0, "Seeds the initial weights, the data and dropout.")
     init_weights: str | None = flag(None, "A weights file to start from.")
@@ -101,7 +104,7 @@ _TASK_FLAGS = {
         "feed_forward",
         "dropout",
     ),
-    "frame": (),
+    "frame": ("teacher",),
 }
 _UNRECORDED_FLAGS = ("output", "export", "checkpoint_seconds")
 
@@ -160,9 +163,7 @@ def make_task(settings: Settings) -> Task:
         if name not in _TASK_FLAGS[settings.model]:
             raise ValueError(f"--{name} does not apply to --model={settings.model}")
     if settings.model == "frame":
-        from qus_jax.frame import task as frame
-
-        return frame.make_task()
+        return frame.make_task(**options)
     return dense.make_task(settings.model, **options)
 
 
@@ -174,7 +175,7 @@ def command(settings: Settings) -> str:
             words.append("--scale=paper")
         elif value is True:
             words.append(f"--{name}")
-        elif name == "init_weights":
+        elif name in ("init_weights", "teacher"):
             words.append(f"--{name}={Path(value).name}")
         elif name not in _UNRECORDED_FLAGS:
             items = value if isinstance(value, tuple) else (value,)

@@ -19,6 +19,7 @@ class Run:
 
     Attributes:
         task: The task's metadata.
+        optimizer: The name of the optimizer whose state is saved.
         started_from: The training record of the weights that the run began with, if any.
         step: Updates so far.
         examples: Examples so far.
@@ -28,6 +29,7 @@ class Run:
     """
 
     task: dict[str, Any]
+    optimizer: str = "adamw"
     started_from: dict[str, Any] | None = None
     step: int = 0
     examples: int = 0

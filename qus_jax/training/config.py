@@ -3,6 +3,7 @@
 import dataclasses
 import math
 
+OPTIMIZERS = ("adamw", "muon")
 # The longest warm-up, as a share of the run. It is that of the paper's transformer.
 _MAX_WARMUP_SHARE = 0.05
 
@@ -16,11 +17,12 @@ class Config:
         minutes: The time budget over all restarts, or None for no limit.
         batch_size: Examples in one gradient, over all devices of all hosts.
         accumulation: Gradients averaged for one update.
+        optimizer: "adamw", or "muon" for the matrices and Adam for the other parameters.
         peak_rate: The learning rate after the warm-up.
         floor_rate: The learning rate at the end of the cosine.
         warmup_steps: The length of the linear warm-up. A short run shortens it.
         cosine_period: Updates after which the cosine restarts. None stretches one over the run.
-        weight_decay: AdamW's decoupled decay.
+        weight_decay: The decoupled weight decay.
         clip_norm: The largest global norm of a gradient.
         seed: Seeds the initial weights, the data and dropout.
         checkpoint_seconds: The time between checkpoints.
@@ -30,6 +32,7 @@ class Config:
     minutes: float | None = 60.0
     batch_size: int = 256
     accumulation: int = 1
+    optimizer: str = "adamw"
     peak_rate: float = 1e-3
     floor_rate: float = 1e-5
     warmup_steps: int = 0
@@ -40,9 +43,13 @@ class Config:
     checkpoint_seconds: float = 120.0
 
     def __post_init__(self) -> None:
+        if self.optimizer not in OPTIMIZERS:
+            raise ValueError(f"optimizer must be {' or '.join(OPTIMIZERS)}, not {self.optimizer!r}")
         may_be_zero = ("floor_rate", "warmup_steps", "weight_decay", "seed", "checkpoint_seconds")
         for name, value in dataclasses.asdict(self).items():
-            if value is None or 0 < value < math.inf or (value == 0 and name in may_be_zero):
+            if value is None or name == "optimizer":
+                continue
+            if 0 < value < math.inf or (value == 0 and name in may_be_zero):
                 continue
             bound = "at least 0" if name in may_be_zero else "above 0"
             raise ValueError(f"{name} must be finite and {bound}, not {value}")

@@ -63,7 +63,7 @@ def train(
 
     Args:
         task: The network, its loss and its data.
-        config: The hyperparameters. They may change between restarts.
+        config: The hyperparameters. All but the optimizer may change between restarts.
         folder: Receives checkpoints/ and metrics.jsonl.
         export: The weights file to write at every checkpoint; weights.npz in `folder` by default.
         init_weights: A weights file to start from. A resumed run ignores it.
@@ -126,15 +126,17 @@ class _Trainer:
         key = jax.random.key(self.config.seed)
         shapes = jax.eval_shape(lambda: step.initial_state(self.task.init(key), self.config))
         if run := self.checkpoints.latest():
-            for name in sorted(metadata.keys() | run.task.keys()):
-                if run.task.get(name) != metadata.get(name):
+            new = {**metadata, "optimizer": self.config.optimizer}
+            old = {**run.task, "optimizer": run.optimizer}
+            for name in sorted(old.keys() | new.keys()):
+                if old.get(name) != new.get(name):
                     raise ValueError(
-                        f"{self.log.parent} holds a run whose {name} is {run.task.get(name)}, not"
-                        f" {metadata.get(name)}; choose another folder"
+                        f"{self.log.parent} holds a run whose {name} is {old.get(name)}, not"
+                        f" {new.get(name)}; choose another folder"
                     )
             self.run, self.state = run, self.checkpoints.state(run, shapes, self.layout)
             return
-        self.run = Run(metadata)
+        self.run = Run(metadata, self.config.optimizer)
         if init_weights is None:
             params = jax.jit(self.task.init)(key)
         else:

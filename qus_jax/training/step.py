@@ -117,7 +117,9 @@ def make_validation(task: Task) -> Callable[[Params], dict[str, float]]:
 
 def _optimizer(config: Config, rate: float | jax.Array) -> optax.GradientTransformation:
     # The rate follows the clock, so it comes from the host and is no part of the state.
-    return optax.chain(
-        optax.clip_by_global_norm(config.clip_norm),
-        optax.adamw(rate, weight_decay=config.weight_decay),
-    )
+    if config.optimizer == "muon":
+        # Updates as large as AdamW's, so that one learning rate suits both.
+        rule = optax.contrib.muon(rate, weight_decay=config.weight_decay, consistent_rms=0.2)
+    else:
+        rule = optax.adamw(rate, weight_decay=config.weight_decay)
+    return optax.chain(optax.clip_by_global_norm(config.clip_norm), rule)
