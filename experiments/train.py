@@ -9,7 +9,6 @@ take the model's defaults, which are the paper's for the MLP and the transformer
 
 import contextlib
 import dataclasses
-import io
 import shlex
 import signal
 import sys
@@ -19,15 +18,13 @@ from pathlib import Path
 from typing import Any
 
 from absl import logging
-from matplotlib.figure import Figure
 from tqdm import tqdm
 
-from experiments import binary, runner
+from experiments import binary, plots, runner
 from experiments.binary import flag
 from qus_jax import training
 from qus_jax.circuit import DEFAULT_GATE_SET
 from qus_jax.dense import task as dense
-from qus_jax.files import write_atomically
 from qus_jax.frame import task as frame
 from qus_jax.task import Task
 from qus_jax.training.checkpoints import Run
@@ -185,23 +182,21 @@ def command(settings: Settings) -> str:
 
 def plot(history: Sequence[dict[str, Any]], path: Path) -> None:
     """Draws the learning curve."""
-    figure = Figure(figsize=(11, 3.2), layout="constrained")
+    figure, grid = plots.figure(columns=3, size=(3.7, 3.0))
     panels = {
         "Loss": {"training_loss": "training", "loss": "validation"},
         "Mean absolute error (gates)": {"mae": "validation"},
         "R²": {"r2": "validation"},
     }
     steps = [row["step"] for row in history]
-    for axes, (title, curves) in zip(figure.subplots(1, 3), panels.items(), strict=True):
+    for axes, (title, curves) in zip(grid[0], panels.items(), strict=True):
         for name, label in curves.items():
-            colour = "C0" if label == "validation" else "C1"
+            colour = plots.COLOURS[label == "training"]
             axes.plot(steps, [row[name] for row in history], ".-", color=colour, label=label)
         axes.set(title=title, xlabel="Optimizer updates")
         axes.grid(alpha=0.3)
         axes.legend()
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=130)
-    write_atomically(path, picture.getvalue())
+    plots.save(figure, path)
 
 
 class _Display:
