@@ -10,7 +10,7 @@ import typing
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
-from absl import app, flags
+from absl import app, flags, logging
 
 from experiments import cluster
 from experiments.runner import ExperimentError
@@ -45,17 +45,17 @@ def main(experiment: Callable[[Settings], object], scales: Mapping[str, Settings
     def start(arguments: Sequence[str]) -> None:
         if len(arguments) > 1:
             raise app.UsageError(f"unexpected argument {arguments[1]!r}", exitcode=2)
-        try:
-            settings = read_flags(scales, flags.FLAGS)
-            enable_compilation_cache()
-            cluster.join()
-            experiment(settings)
-        except (ExperimentError, InvalidTarget, OSError) as error:
-            print(f"error: {error}", file=sys.stderr)
-            sys.exit(2)
-        except KeyboardInterrupt:
-            print("\ninterrupted; the same command resumes", file=sys.stderr)
-            sys.exit(130)
+        logging.set_verbosity(logging.WARNING)
+        enable_compilation_cache()
+        with cluster.job():
+            try:
+                experiment(read_flags(scales, flags.FLAGS))
+            except (ExperimentError, InvalidTarget, OSError) as error:
+                print(f"error: {error}", file=sys.stderr)
+                sys.exit(2)
+            except KeyboardInterrupt:
+                print("\ninterrupted; the same command resumes", file=sys.stderr)
+                sys.exit(130)
 
     app.run(start)
 

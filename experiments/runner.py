@@ -59,7 +59,7 @@ def run(
     settings = json.loads(_encode(settings))
     finished = _read_with_parts(path)
     for record in finished.values():
-        _check_settings(path, record["settings"], settings)
+        check_settings(path, record["settings"], settings)
     path.parent.mkdir(parents=True, exist_ok=True)
     _merge(path, cases)
 
@@ -101,6 +101,16 @@ def read(path: str | os.PathLike[str]) -> list[Record]:
     return list(_read_with_parts(Path(path)).values())
 
 
+def check_settings(path: Path, old: Record, new: Record) -> None:
+    """Raises ExperimentError, naming the setting, if a file's `old` ones are not the `new`."""
+    for name in sorted(old.keys() | new.keys()):
+        if old.get(name) != new.get(name):
+            raise ExperimentError(
+                f"{path} was measured with {name}={old.get(name)!r}, not {new.get(name)!r};"
+                " use the same settings, or another output folder"
+            )
+
+
 def is_first_process() -> bool:
     """Whether this is the process that prints tables and draws plots."""
     return cluster.process_index() == 0
@@ -138,15 +148,6 @@ def _plain(item: Any) -> Any:
     if isinstance(item, np.generic | np.ndarray | jax.Array):
         return item.tolist()
     raise TypeError(f"a result file cannot hold a {type(item).__name__}")
-
-
-def _check_settings(path: Path, old: Record, new: Record) -> None:
-    for name in sorted(old.keys() | new.keys()):
-        if old.get(name) != new.get(name):
-            raise ExperimentError(
-                f"{path} was measured with {name}={old.get(name)!r}, not {new.get(name)!r};"
-                " use the same settings, or another output folder"
-            )
 
 
 def _parts(path: Path) -> list[Path]:

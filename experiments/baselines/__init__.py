@@ -1,0 +1,1 @@
+"""Other synthesis methods. Each module has `solve(problem: Problem) -> Circuit | None`."""
