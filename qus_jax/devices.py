@@ -41,6 +41,7 @@ class Trial(NamedTuple):
 
     kernel: Kernel
     inputs: Any
+    grace: float = 0.0  # Seconds past the time limit for which it is still waited for.
 
 
 # A plan is sent each trial's outputs as NumPy arrays, or None for a trial that time ran out for.
@@ -155,6 +156,7 @@ class _Job(NamedTuple):
     request: _Request
     position: int
     inputs: Any
+    grace: float
 
 
 class _Driver:
@@ -180,8 +182,7 @@ class _Driver:
                 while waiting and sum(map(len, self.queues.values())) < self.backlog:
                     number, plan = waiting.popleft()
                     self._resume(plan, number, None)
-                if self.budget.expired:
-                    self._abandon()
+                if self.budget.expired and self._abandon():
                     continue
                 # One batch more than there are workers hides the host's work between batches.
                 while self.queues and len(self.running) <= self.workers:
@@ -202,8 +203,8 @@ class _Driver:
             self.results[number] = finished.value
             return
         request = _Request(plan, number, [None] * len(trials), len(trials))
-        for position, (kernel, inputs) in enumerate(trials):
-            self._queue(kernel).append(_Job(request, position, inputs))
+        for position, (kernel, inputs, grace) in enumerate(trials):
+            self._queue(kernel).append(_Job(request, position, inputs, grace))
 
     def _queue(self, kernel: Kernel) -> collections.deque[_Job]:
         return self.queues.setdefault(kernel, collections.deque())
@@ -237,17 +238,21 @@ class _Driver:
         else:
             self._deliver(jobs, outputs)
 
-    def _abandon(self) -> None:
-        """Answers every open trial with None. Running batches end by themselves, unheard."""
-        jobs = [job for queue in self.queues.values() for job in queue]
-        for future, (_, batch) in self.running.items():
-            future.cancel()
-            jobs += batch
-        self.queues, self.running = {}, {}
+    def _abandon(self) -> bool:
+        """Answers overdue trials with None, if any. Their running batches end unheard."""
+        jobs: list[_Job] = []
+        for kernel, queue in list(self.queues.items()):
+            if all(self.budget.exceeded_by(job.grace) for job in queue):
+                jobs += self.queues.pop(kernel)
+        for future, (_, batch) in list(self.running.items()):
+            if all(self.budget.exceeded_by(job.grace) for job in batch):
+                future.cancel()
+                jobs += self.running.pop(future)[1]
         self._deliver(jobs, [None] * len(jobs))
+        return bool(jobs)
 
     def _deliver(self, jobs: list[_Job], outputs: list[Any]) -> None:
-        for (request, position, _), output in zip(jobs, outputs, strict=True):
+        for (request, position, *_), output in zip(jobs, outputs, strict=True):
             request.outputs[position] = output
             request.missing -= 1
             if not request.missing:

@@ -121,7 +121,12 @@ class Budget:
     @property
     def expired(self) -> bool:
         """Whether it is time to return the best circuit so far."""
-        return self.remaining == 0
+        return self.exceeded_by(0)
+
+    def exceeded_by(self, seconds: float) -> bool:
+        """Whether the time ran out at least this long ago, or `stop` is set."""
+        stopped = self._stop is not None and self._stop.is_set()
+        return stopped or time.monotonic() >= self._deadline + seconds
 
     def extend(self, seconds: float) -> None:
         """Gives back time that does not count against the limit, such as compilation."""

@@ -26,3 +26,14 @@ def worst_case_distance(target: np.ndarray, actual: np.ndarray) -> float:
     """The least ‖target − exp(iφ) actual‖₂ over φ."""
     aligned = np.exp(1j * best_phase(target, actual)) * actual
     return float(np.linalg.norm(target - aligned, 2))
+
+
+def nearest_unitary(matrix: np.ndarray) -> np.ndarray:
+    """The unitary closest to a matrix whose entries were rounded."""
+    left, _, right = np.linalg.svd(matrix)
+    return left @ right
+
+
+def unitarity_defect(matrix: np.ndarray) -> float:
+    """The distance from a matrix to its `nearest_unitary`."""
+    return float(abs(np.linalg.svd(matrix, compute_uv=False) - 1).max())

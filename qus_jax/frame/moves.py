@@ -20,7 +20,7 @@ class Moves(NamedTuple):
     distances: np.ndarray  # [n, n] int32: edges between two qubits.
     prices: np.ndarray  # [n, n, 3] float32
     mean_prices: np.ndarray  # [2] float32: of a one-qubit move and of a two-qubit move.
-    z_prices: np.ndarray  # [2] float32: of a Z gate on its own, and on top of a T gate.
+    pauli_prices: np.ndarray  # [3] float32: of X, of Z, and of Z on top of a T gate.
 
 
 @functools.lru_cache(maxsize=1024)
@@ -29,15 +29,19 @@ def moves_of(hardware: Hardware, num_qubits: int) -> Moves:
     shape = (num_qubits, num_qubits, MOVE_KINDS)
     gates = move_gates(num_qubits)
     allowed = np.array([_is_offered(hardware, *gate) for gate in gates])
-    unit = max(_cost(hardware, gates[move].name) for move in np.flatnonzero(allowed)) or 1.0
-    prices = np.array([max(_cost(hardware, name) / unit, _LEAST_PRICE) for name, _ in gates])
+    unit = max(_cost(hardware, gates[move].name) for move in np.flatnonzero(allowed))
+
+    def scaled(cost: float) -> float:
+        return max(cost / unit, _LEAST_PRICE) if unit else 1.0
+
+    prices = np.array([scaled(_cost(hardware, name)) for name, _ in gates])
     prices[~allowed] = np.inf
     arities = np.array([len(qubits) for _, qubits in gates])
     offered = [prices[allowed & (arities == arity)] for arity in (1, 2)]
 
     def price(*word: str) -> float:
         spelling = hardware.words[words.operator_of(word)]
-        return sum(max(hardware.costs[name] / unit, _LEAST_PRICE) for name in spelling)
+        return sum(scaled(hardware.costs[name]) for name in spelling)
 
     qubits = range(num_qubits)
     paths = [hardware.paths_from(qubit, qubits) for qubit in qubits]
@@ -46,7 +50,9 @@ def moves_of(hardware: Hardware, num_qubits: int) -> Moves:
         distances=np.array([[len(row[j]) - 1 for j in qubits] for row in paths], np.int32),
         prices=prices.reshape(shape).astype(np.float32),
         mean_prices=np.array([_typical(group) for group in offered], np.float32),
-        z_prices=np.array([price("z"), max(price("t", "z") - price("t"), 0)], np.float32),
+        pauli_prices=np.array(
+            [price("x"), price("z"), max(price("t", "z") - price("t"), 0)], np.float32
+        ),
     )
 
 

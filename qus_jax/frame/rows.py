@@ -69,6 +69,35 @@ def anticommute(first: jax.Array, second: jax.Array) -> jax.Array:
     return jax.lax.population_count(first & swapped) & 1 == 1
 
 
+def times_i(first: jax.Array, second: jax.Array) -> jax.Array:
+    """The row i · first · second, for rows that anticommute."""
+    product = first ^ second
+    count = jax.lax.population_count
+    ys = [count(x_part(row) & z_part(row)) for row in (first, second, product)]
+    phase = 1 + ys[0] + ys[1] - ys[2] + 2 * count(z_part(first) & x_part(second))
+    return product ^ (phase >> 1 & 1) << SIGN_SHIFT
+
+
+def scramble(words: jax.Array) -> jax.Array:
+    """A cheap uint32 hash of each word, which keeps zero."""
+    for shift, factor in ((16, 0x7FEB352D), (15, 0x2C1B3C6D)):
+        words = (words ^ words >> shift) * factor
+    return words ^ words >> 16
+
+
+def fingerprint(words: jax.Array) -> jax.Array:
+    """A uint32 hash of the last axis."""
+    factors = np.random.default_rng(0).integers(2**32, size=words.shape[-1], dtype=np.uint32) | 1
+    return scramble(words * factors).sum(axis=-1, dtype=np.uint32)
+
+
+@functools.cache
+def all_axes(num_qubits: int) -> np.ndarray:
+    """The [4ⁿ] unsigned rows, with masks x and z at position x + 2ⁿz."""
+    z, x = np.divmod(np.arange(4**num_qubits, dtype=np.uint32), 2**num_qubits)
+    return x | z << Z_SHIFT
+
+
 @functools.cache
 def move_gates(num_qubits: int) -> tuple[Gate, ...]:
     """The gate that each move undoes."""

@@ -14,6 +14,7 @@ from qus_jax.circuit import Hardware
 from qus_jax.frame import walks
 from qus_jax.frame.moves import moves_of
 from qus_jax.frame.network import RouteNetwork
+from qus_jax.frame.teacher import Teacher
 from qus_jax.task import Task
 from qus_jax.weights import Params
 
@@ -63,9 +64,7 @@ def make_task(teacher: str | os.PathLike[str] | None = None) -> Task:
     def batches(seed: int, size: int) -> Iterator[Examples]:
         if teacher is None:
             return _stream(random_walks, seed, size, QUBIT_CYCLE)
-        from qus_jax.frame.teacher import Teacher
-
-        return _stream(Teacher(teacher, random_walks).draw, seed, size, QUBIT_CYCLE)
+        return _stream(Teacher(teacher).draw, seed, size, QUBIT_CYCLE)
 
     def validation() -> list[Examples]:
         return list(itertools.islice(_stream(random_walks, _VALIDATION_SEED, 512, (5,)), 8))

@@ -4,6 +4,7 @@ Format version 1 stores each parameter under "params/" and its path in the Flax 
 metadata as a JSON string under "metadata".
 """
 
+import functools
 import io
 import json
 import os
@@ -28,6 +29,30 @@ class Weights(NamedTuple):
 
     params: Params
     metadata: dict[str, Any]
+
+
+class Source(NamedTuple):
+    """One version of a weights file, as a key for the programs compiled from it."""
+
+    path: str
+    modified: int
+
+    @classmethod
+    def of(cls, path: str | os.PathLike[str]) -> "Source":
+        """The file as it is now, raising ValueError if there is none."""
+        try:
+            return cls(os.path.abspath(path), os.stat(path).st_mtime_ns)
+        except OSError as error:
+            raise ValueError(f"cannot load weights from {path}: {error.strerror}") from None
+
+    def load(self) -> Weights:
+        """The weights, which are read once."""
+        return _load_source(self)
+
+
+@functools.lru_cache(maxsize=8)
+def _load_source(source: Source) -> Weights:
+    return load(source.path)
 
 
 def shipped(name: str) -> Path:

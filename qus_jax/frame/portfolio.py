@@ -1,0 +1,119 @@
+"""A portfolio of peels that collects the frames of a matrix."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qus_jax.beam import trial_key
+from qus_jax.circuit.distances import unitarity_defect
+from qus_jax.circuit.simulate import count_qubits
+from qus_jax.devices import Plan
+from qus_jax.errors import NoCircuitFound
+from qus_jax.frame import peel, ring
+from qus_jax.frame.frame import Frame
+from qus_jax.frame.pauli import Pauli, generators
+
+_ROUNDED = 1e-12  # A larger distance from unitarity means that the entries were rounded.
+_GRACE_SECONDS = 0.6
+
+
+class Peel(NamedTuple):
+    """One way to peel."""
+
+    width: int
+    backwards: bool = False  # Peel U†.
+    temperature: float = 0.0
+    all_columns: bool = False  # Score the images of all Paulis, not just of the generators.
+
+
+class Portfolio:
+    """The frames found so far for one matrix. Raises NoCircuitFound if none can exist.
+
+    Attributes:
+        frames: One for each set of rotation axes, those with the fewest first.
+    """
+
+    def __init__(self, matrix: np.ndarray, tolerance: float, seed: int) -> None:
+        self.frames: list[Frame] = []
+        self._matrix, self._tolerance, self._seed = matrix, tolerance, seed
+        self._exact: dict[tuple[bool, bool], np.ndarray | None] = {}
+        self._trials = 0
+        exact = self._recognised(False, False)
+        if exact is None:
+            raise NoCircuitFound(_explain_inexact(matrix, tolerance), "inexact")
+        if ring.needs_ancilla(matrix, tolerance):
+            raise NoCircuitFound(
+                "the matrix is exactly Clifford+T, but its determinant rules out a circuit on"
+                f" {count_qubits(matrix)} qubits; allow one more with ancillas=1 (--ancillas 1)",
+                "needs_ancilla",
+            )
+        self._least_possible = _least_rotations(exact)
+
+    @property
+    def slack(self) -> float:
+        """How many rotations the best frame has above a lower bound."""
+        return len(self.frames[0].rotations) - self._least_possible if self.frames else np.inf
+
+    def add(self, frame: Frame) -> None:
+        """Keeps a frame, unless one with the same axes is known."""
+        axes = sorted(axis[:2] for axis in frame.rotations)
+        if all(axes != sorted(axis[:2] for axis in known.rotations) for known in self.frames):
+            self.frames.append(frame)
+            self.frames.sort(key=lambda known: len(known.rotations))
+
+    def run(self, peels: Sequence[Peel]) -> Plan[None]:
+        """Adds the frames that these peels find, if they are no longer than the best."""
+        limit = len(self.frames[0].rotations) + 1 if self.frames else np.inf
+        # The first peel is what makes any answer possible, so it may end a little late.
+        grace = 0.0 if self._trials else _GRACE_SECONDS
+        trials, directions = [], []
+        for width, backwards, temperature, all_columns in peels:
+            self._trials += 1
+            exact = self._recognised(backwards, all_columns)
+            if exact is not None:
+                key = trial_key(self._seed, 0, self._trials)
+                trial = peel.make_trial(exact, width, key, temperature, limit)
+                trials.append(trial._replace(grace=grace))
+                directions.append(backwards)
+        for backwards, outcome in zip(directions, (yield trials), strict=True):
+            if frame := peel.read_frame(outcome, self._oriented(backwards)):
+                self.add(frame.inverse() if backwards else frame)
+
+    def _oriented(self, backwards: bool) -> np.ndarray:
+        return self._matrix.conj().T if backwards else self._matrix
+
+    def _recognised(self, backwards: bool, all_columns: bool) -> np.ndarray | None:
+        if (backwards, all_columns) not in self._exact:
+            n = count_qubits(self._matrix)
+            paulis = generators(n)
+            if all_columns:
+                paulis = [Pauli.hermitian(index % 2**n, index >> n) for index in range(1, 4**n)]
+            columns = ring.pauli_columns(self._oriented(backwards), paulis)
+            self._exact[backwards, all_columns] = ring.recognise(columns, self._tolerance)
+        return self._exact[backwards, all_columns]
+
+
+def _least_rotations(exact: np.ndarray) -> int:
+    """The largest sde in the columns, which each rotation raises by at most one."""
+    a, b = (int(np.bitwise_or.reduce(part, axis=None)) for part in exact)
+    halvings = [
+        2 * (part & -part).bit_length() - 2 + odd for odd, part in enumerate((a, b)) if part
+    ]
+    return 2 * ring.EXPONENT - min(halvings)
+
+
+def _explain_inexact(matrix: np.ndarray, tolerance: float) -> str:
+    defect = unitarity_defect(matrix)
+    if defect > _ROUNDED:
+        return (
+            f"the entries are only good to about {tolerance:.0e}, too coarse to decide: they are no"
+            f" Clifford+T numbers with a denominator up to √2^{ring.readable_sde(tolerance)}, and"
+            " deeper ones cannot be told apart; give more digits, or accept a close circuit with"
+            " fidelity= (--fidelity) or epsilon= (--epsilon)"
+        )
+    return (
+        "the entries are no Clifford+T numbers with a denominator up to"
+        f" √2^{ring.readable_sde(max(defect, 1e-15))}, which is as deep as floats can show; accept"
+        " a close circuit with epsilon= (--epsilon) or fidelity= (--fidelity)"
+    )
