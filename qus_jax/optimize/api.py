@@ -1,0 +1,78 @@
+"""`optimize_circuit`, for every form of input."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, overload
+
+from qus_jax.circuit import Circuit
+from qus_jax.errors import InvalidTarget
+from qus_jax.formats import qasm
+from qus_jax.optimize import conversion, shortening, text
+from qus_jax.options import Budget, Options
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+_USED_FIELDS = ("hardware", "epsilon", "effort", "time_limit", "seed", "progress", "stop")
+
+
+@overload
+def optimize_circuit(circuit: str, **options: Any) -> str: ...
+@overload
+def optimize_circuit(circuit: Circuit, **options: Any) -> Circuit: ...
+@overload
+def optimize_circuit(circuit: "QuantumCircuit", **options: Any) -> "QuantumCircuit": ...
+def optimize_circuit(circuit: Any, **options: Any) -> Any:
+    """An equal circuit that costs no more than the input written out in the gate set.
+
+    Measurements, resets, barriers, conditions, registers and rotations outside Clifford+T stay
+    as they are. The result is verified, and keeps the global phase.
+
+    Args:
+        circuit: OpenQASM 2 or 3 text, a Qiskit circuit or a `Circuit`, of any size.
+        **options: `objective`, `gate_set`, `coupling`, `effort`, `seed`, `time_limit`, `progress`
+            and `stop`, as for `synthesize`. The input must already fit `coupling`. With `epsilon`,
+            the other rotations are approximated, all together within that distance.
+
+    Returns:
+        A circuit of the input's type; text has the input's OpenQASM version.
+
+    Raises:
+        InvalidTarget: If the input is no circuit, is malformed or does not fit the coupling.
+    """
+    settings = read_options(options)
+    if isinstance(circuit, str):
+        optimized = optimize_qiskit(qasm.read_program(circuit), settings)
+        return text.write_program(optimized, qasm.version_of(circuit))
+    if isinstance(circuit, Circuit):
+        for gate in circuit.gates:
+            if len(gate.qubits) == 2 and not settings.hardware.couples(*gate.qubits):
+                raise conversion.uncoupled_error(gate.name, gate.qubits)
+        return shortening.shorten(circuit, settings, Budget(settings.time_limit, settings.stop))
+
+    from qiskit import QuantumCircuit
+
+    if not isinstance(circuit, QuantumCircuit):
+        raise InvalidTarget(
+            "optimize_circuit takes OpenQASM text, a Qiskit circuit or a Circuit,"
+            f" not {type(circuit).__name__}; for a matrix, use synthesize"
+        )
+    return optimize_qiskit(circuit, settings)
+
+
+def read_options(options: Mapping[str, Any]) -> Options:
+    """Validates the options, and refuses those that only `synthesize` has a use for."""
+    settings, defaults = Options.create(**options), Options()
+    for name in (field.name for field in dataclasses.fields(Options)):
+        if name not in _USED_FIELDS and getattr(settings, name) != getattr(defaults, name):
+            raise ValueError(f"{name} is an option for synthesis, not for optimising a circuit")
+    return settings
+
+
+def optimize_qiskit(circuit: "QuantumCircuit", options: Options) -> "QuantumCircuit":
+    """A new circuit on the same bits and registers."""
+    budget = Budget(options.time_limit, options.stop)
+    program, kept = conversion.to_program(circuit, options.hardware, options.epsilon)
+    result = circuit.copy_empty_like()
+    conversion.append_program(result, shortening.shorten_program(program, options, budget), kept)
+    return result
