@@ -4,7 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from qus_jax.circuit import Circuit, Measurement
+from qus_jax.circuit import Circuit, Gate, Measurement
+from qus_jax.formats.lowering import Rz
 
 MAX_QUBITS = 5
 TOLERANCE_FLOOR = 1e-8
@@ -24,6 +25,8 @@ class Target:
         circuit: The input's own gates on qubits 0..k-1, if they are all Clifford+T.
         registers: The name and size of each classical register.
         measurements: Final measurements, by qubit number in the whole register.
+        rotations: The input's own gates and Z rotations on qubits 0..k-1, up to phase, if it was a
+            circuit that is not all Clifford+T.
     """
 
     matrix: np.ndarray
@@ -34,3 +37,4 @@ class Target:
     circuit: Circuit | None = None
     registers: tuple[tuple[str, int], ...] = ()
     measurements: tuple[Measurement, ...] = ()
+    rotations: tuple[Gate | Rz, ...] | None = None

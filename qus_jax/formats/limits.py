@@ -1,0 +1,90 @@
+"""The limits on input, which bound the time and the memory that reading it takes."""
+
+import dataclasses
+import re
+
+from qus_jax.errors import InvalidTarget
+
+MAX_FILE_BYTES = 32 * 2**20  # Also of what a compressed file unpacks to.
+MAX_MATRIX_CHARACTERS = 2**19
+MAX_MATRIX_LINES = 20_000
+MAX_NESTING = 50  # Of brackets, and of gates defined by other gates.
+MAX_BITS = 100_000  # Qubits and classical bits together.
+MAX_DECLARATIONS = 5_000  # Registers and gate definitions together.
+MAX_OPERATIONS = 2_000_000
+MAX_CALLS = 100_000
+MAX_CONTROLS = 32
+
+
+@dataclasses.dataclass
+class Expansion:
+    """A running count of what a program, or one gate definition, expands to.
+
+    Attributes:
+        operations: Gates, measurements and the like, with every definition written out.
+        calls: Uses of defined gates and conditions, which each take a circuit of their own.
+        depth: The longest chain of definitions that use each other.
+    """
+
+    operations: int = 0
+    calls: int = 0
+    depth: int = 0
+
+    def add(self, times: int, definition: "Expansion | None" = None) -> None:
+        """Counts uses of a defined gate, or of a built-in operation, and enforces the limits."""
+        self.operations += times
+        if definition is not None:
+            self.operations += times * definition.operations
+            self.calls += times * (1 + definition.calls)
+            self.depth = max(self.depth, 1 + definition.depth)
+        if self.operations > MAX_OPERATIONS:
+            raise InvalidTarget(f"the circuit expands past the limit of {MAX_OPERATIONS:,} gates")
+        if self.calls > MAX_CALLS:
+            raise InvalidTarget(
+                f"the circuit expands past the limit of {MAX_CALLS:,} uses of defined gates"
+                " and conditions"
+            )
+        if self.depth > MAX_NESTING:
+            raise InvalidTarget(f"gate definitions nest deeper than the limit of {MAX_NESTING}")
+
+
+@dataclasses.dataclass
+class Declarations:
+    """The registers and the gates that a program has declared so far."""
+
+    registers: dict[str, int] = dataclasses.field(default_factory=dict)
+    gates: dict[str, Expansion] = dataclasses.field(default_factory=dict)
+    _bits: int = 0
+
+    def add_register(self, name: str, size: int) -> None:
+        """Records a quantum or classical register and enforces the limits."""
+        self.registers[name] = size
+        self._bits += max(size, 0)
+        if self._bits > MAX_BITS:
+            raise InvalidTarget(f"the registers pass the limit of {MAX_BITS:,} qubits and bits")
+        self._check_count()
+
+    def add_gate(self, name: str, definition: Expansion) -> None:
+        """Records a gate definition and enforces the limits."""
+        self.gates[name] = definition
+        self._check_count()
+
+    def _check_count(self) -> None:
+        if len(self.registers) + len(self.gates) > MAX_DECLARATIONS:
+            raise InvalidTarget(
+                f"the program passes the limit of {MAX_DECLARATIONS:,} registers and definitions"
+            )
+
+
+def check_nesting(text: str) -> None:
+    """Refuses brackets that nest deeply enough to overflow a parser's stack."""
+    depth = 0
+    # Plain indexes are most of a long circuit's brackets, and cannot add to the depth.
+    for bracket in re.finditer(r"\[\d+\]|[][(){}]", text):
+        if len(bracket[0]) == 1:
+            depth = depth + 1 if bracket[0] in "([{" else max(depth - 1, 0)
+            if depth > MAX_NESTING:
+                line = text.count("\n", 0, bracket.start()) + 1
+                raise InvalidTarget(
+                    f"line {line}: brackets nest deeper than the limit of {MAX_NESTING}"
+                )

@@ -1,0 +1,83 @@
+"""Reading a file of any supported format, which its content and not its name decides."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from qus_jax.circuit.simulate import check_qubit_order
+from qus_jax.errors import InvalidTarget
+from qus_jax.formats import binary, decoding, json_files, matrix_text, qasm, qc
+from qus_jax.formats.circuits import program_target
+from qus_jax.formats.matrices import matrix_target
+from qus_jax.formats.target import Target
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+Path = str | os.PathLike[str]
+
+
+def load_target(path: Path, qubit_order: str = "big") -> Target:
+    """Reads a matrix or a circuit, as a target that `synthesize` accepts.
+
+    Args:
+        path: The file, or "-" for standard input.
+        qubit_order: The order of a matrix: "big" has qubit 0 as the top index bit, and "little" is
+            Qiskit's. Circuits, and formats that define their own order, ignore it.
+
+    Raises:
+        InvalidTarget: If the file cannot be read or holds no unitary on at most five qubits.
+    """
+    source = load_source(path, qubit_order)
+    with naming(path):
+        return source if isinstance(source, Target) else program_target(source)
+
+
+def load_program(path: Path) -> "QuantumCircuit":
+    """Reads an OpenQASM or .qc circuit of any width, raising InvalidTarget."""
+    source = load_source(path)
+    if isinstance(source, Target):
+        with naming(path):
+            raise InvalidTarget("this is a matrix and not a circuit; give it to `qus synth`")
+    return source
+
+
+def load_source(path: Path, qubit_order: str = "big") -> "Target | QuantumCircuit":
+    """Reads a matrix as a target, or a circuit as it stands, raising InvalidTarget."""
+    check_qubit_order(qubit_order)
+    with naming(path):
+        data = decoding.read_bytes(os.fspath(path))
+        if (array := binary.read_array(data)) is not None:
+            return matrix_target(array, qubit_order)
+        text = decoding.decode(data)
+        if qasm.looks_like_program(text):
+            return qasm.read_program(text)
+        if qc.looks_like_qc(text):
+            return qasm.read_program(qc.to_qasm(text))
+        if json_files.looks_like_json(text):
+            content, own_order = json_files.read(text)
+        elif os.fspath(path).lower().endswith(".qasm") and ";" in text:
+            return qasm.read_program(text)
+        else:
+            content, own_order = matrix_text.read(text)
+        if isinstance(content, str):
+            return qasm.read_program(content)
+        return matrix_target(content, own_order or qubit_order)
+
+
+def display_name(path: Path) -> str:
+    """What messages call the file."""
+    name = os.fspath(path)
+    if name == "-":
+        return "standard input"
+    return name if name and name.isprintable() else repr(name)
+
+
+@contextlib.contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Puts the file's name in front of any refusal."""
+    try:
+        yield
+    except InvalidTarget as error:
+        raise InvalidTarget(f"{display_name(path)}: {error}") from None

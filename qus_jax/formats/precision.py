@@ -1,0 +1,84 @@
+"""How precisely a matrix was given, and so how near a circuit must be to count as exact."""
+
+import math
+
+import numpy as np
+
+from qus_jax.errors import InvalidTarget
+from qus_jax.formats.target import TOLERANCE_FLOOR
+
+MAX_NOISE = 5e-4  # The largest distance from unitarity that needs no rounding to explain it.
+_DOUBLE_NOISE = 1e-14
+_SINGLE_ERROR = 2.0**-25  # Half the spacing of float32 just below 1.
+_HALF_ERROR = 2.0**-12  # The same for float16.
+
+
+def tolerance_of(matrix: np.ndarray) -> float:
+    """A bound on the distance from `matrix` to the unitary that it stands for.
+
+    The distance from unitarity shows only the part of the error that changes lengths, which on
+    few qubits can happen to be tiny. So the digits of the entries are consulted as well.
+
+    Raises:
+        InvalidTarget: If neither rounding nor noise explains the distance from unitarity.
+    """
+    scale = max(np.abs(matrix.real).max(), np.abs(matrix.imag).max(), 1.0)
+    with np.errstate(over="ignore"):
+        singular_values = np.linalg.svd(matrix / scale, compute_uv=False) * scale
+    gap = float(np.abs(singular_values - 1).max())
+    if gap < _DOUBLE_NOISE:  # Short entries such as 0.6 and 0.8 are then meant as they stand.
+        return TOLERANCE_FLOOR
+    if gap > 0.5:
+        raise InvalidTarget(_explain(singular_values, gap))
+
+    # Errors in a row of k entries add up to k times one of them at worst, and like √k in practice.
+    entries = max(np.count_nonzero(matrix, axis=axis).max() for axis in (0, 1))
+    spread = math.sqrt(2) * min(entries, 2 * math.sqrt(entries))
+    bounds = [spread * error for error in _rounding_errors(matrix)]
+    for bound in bounds:
+        if gap <= bound:
+            return max(bound, 2 * gap, TOLERANCE_FLOOR)
+    if gap > MAX_NOISE:
+        raise InvalidTarget(_explain(singular_values, gap))
+    # The fewer the entries, the likelier it is that most of the noise left lengths alone.
+    return max((2 + 12 / len(matrix)) * gap, TOLERANCE_FLOOR)
+
+
+def _rounding_errors(matrix: np.ndarray) -> list[float]:
+    """The errors in each real number that its digits suggest, the likeliest first."""
+    parts = np.abs(np.concatenate([matrix.real, matrix.imag]).ravel())
+    is_single = np.array_equal(parts.astype(np.float32), parts)
+    # Large parts have as many decimals as significant digits, so both ways to round are seen.
+    large = parts[parts >= 0.1]
+    slack = 2 * _SINGLE_ERROR if is_single else _DOUBLE_NOISE
+    candidates = range(6 if is_single else 11)
+    decimals = next((d for d in candidates if np.all(abs(large.round(d) - large) <= slack)), None)
+    if decimals is None:
+        if not is_single:
+            return []
+        if np.array_equal(parts.astype(np.float16), parts):
+            return [_HALF_ERROR]
+        return [16 * _SINGLE_ERROR]  # Leaves room for arithmetic in single precision.
+    if decimals < 2:  # Entries such as 1 and 0.5 say nothing about rounding.
+        return []
+    if decimals == 2:  # The third decimal may have happened to be zero.
+        return [0.5e-3, 0.5e-2]
+    # Single precision is printed with up to eight decimals.
+    return [0.5 * 10.0**-decimals + (_SINGLE_ERROR if decimals <= 8 else 0)]
+
+
+def _explain(singular_values: np.ndarray, gap: float) -> str:
+    largest, smallest = singular_values[0], singular_values[-1]
+    if 0 < largest < 1e100 and smallest > 0.999 * largest:
+        square = largest**2
+        for verb, value in (("divide", square), ("multiply", 1 / max(square, 1e-100))):
+            if 1.5 < value < 1e6 and abs(value - round(value)) < 1e-3 * value:
+                root = math.isqrt(round(value))
+                factor = root if root**2 == round(value) else f"√{round(value)}"
+                hint = "" if factor == root else f" (sqrt({round(value)}))"
+                return f"the matrix is not unitary, but a multiple of one: {verb} by {factor}{hint}"
+        return f"the matrix is not unitary, but a multiple of one: divide by {largest:.8g}"
+    return (
+        f"the matrix is not unitary: it is {gap:.2g} away from the nearest unitary;"
+        " check the entries, and give rounded ones at least 3 decimals"
+    )
