@@ -1,8 +1,12 @@
 """The paper's main value network."""
 
+import math
+
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+
+from qus_jax.weights import Params
 
 # Entries have a root mean square of 1/8 at five qubits, and lengths reach 60. These bring both
 # near 1, where the initial weights and Adam's step size suit them.
@@ -21,8 +25,30 @@ class MLP(nn.Module):
         values = _INPUT_SCALE * residuals.reshape(len(residuals), -1)
         for number, width in enumerate(self.hidden):
             values = nn.gelu(_Hidden(width, name=f"hidden_{number}")(values))
-        output = nn.Dense(1, bias_init=nn.initializers.ones, precision="highest", name="output")
-        return nn.softplus(_OUTPUT_SCALE * output(values)[:, 0])
+        return to_length(values)
+
+
+def to_length(features: jax.Array) -> jax.Array:
+    """The last layer of a compact module: [N, width] to positive lengths [N]."""
+    output = nn.Dense(1, bias_init=nn.initializers.ones, precision="highest", name="output")
+    return nn.softplus(_OUTPUT_SCALE * output(features)[:, 0])
+
+
+def for_search(params: Params, num_qubits: int) -> Params:
+    """Parameters that give U on `num_qubits` qubits the value that these give U ⊗ I.
+
+    Padding repeats each entry along a diagonal, so the first layer's rows for the repeats can be
+    added up once, and the others dropped. Kernels are rounded here instead of at every call.
+    """
+    layers = {name: dict(layer) for name, layer in params.items()}
+    first = layers["hidden_0"]["kernel"]
+    dimension = 2**num_qubits
+    repeats = math.isqrt(len(first) // 2) // dimension
+    blocks = first.reshape(2, dimension, repeats, dimension, repeats, -1)
+    layers["hidden_0"]["kernel"] = blocks.trace(axis1=2, axis2=4).reshape(2 * dimension**2, -1)
+    for name in layers.keys() - {"output"}:
+        layers[name]["kernel"] = layers[name]["kernel"].astype(jnp.bfloat16)
+    return layers
 
 
 class _Hidden(nn.Module):

@@ -47,8 +47,13 @@ def pad(residual: jax.Array, num_qubits: int) -> jax.Array:
 
 def average_fidelity(first: jax.Array, second: jax.Array) -> jax.Array:
     """(|Tr U†V|² + D) / (D(D + 1))."""
-    dimension = first.shape[-1]
-    return (abs(_overlap(first, second)) ** 2 + dimension) / (dimension * (dimension + 1))
+    return _fidelity(_overlap(first, second), first.shape[-1])
+
+
+def identity_fidelity(residual: jax.Array) -> jax.Array:
+    """The average fidelity with the identity, which needs only the diagonal."""
+    real, imaginary = residual.diagonal(axis1=1, axis2=2).sum(axis=1)
+    return _fidelity(jax.lax.complex(real, imaginary), residual.shape[-1])
 
 
 def hilbert_schmidt_distance(first: jax.Array, second: jax.Array) -> jax.Array:
@@ -64,6 +69,10 @@ def worst_case_distance(first: jax.Array, second: jax.Array) -> jax.Array:
     # The best φ is the middle of the shortest arc that holds every eigenphase.
     arc = 2 * jnp.pi - jnp.diff(angles, append=angles[:1] + 2 * jnp.pi).max()
     return 2 * jnp.sin(jnp.maximum(arc, 0) / 4)
+
+
+def _fidelity(overlap: jax.Array, dimension: int) -> jax.Array:
+    return (abs(overlap) ** 2 + dimension) / (dimension * (dimension + 1))
 
 
 def _overlap(first: jax.Array, second: jax.Array) -> jax.Array:

@@ -63,7 +63,7 @@ def make_task(
     if model not in networks.MODELS:
         raise ValueError(f"model must be one of {', '.join(networks.MODELS)}, not {model!r}")
     capacity = _BUFFER_SIZES[model] if buffer_size is None else buffer_size
-    if min(capacity, validation_size, reuse, *hidden) <= 0:
+    if not hidden or not all(size > 0 for size in (capacity, validation_size, reuse, *hidden)):
         raise ValueError("buffer_size, validation_size, reuse and hidden must be positive")
     gate_set = Hardware.create(gate_set).gate_set
     distribution = functools.partial(
@@ -93,9 +93,6 @@ def make_task(
     def features(batch: data.Examples) -> jax.Array:
         return jax.vmap(residual.normalize_phase)(residual.from_complex(batch.matrices))
 
-    def init(key: jax.Array) -> Params:
-        return network.init(key, jnp.zeros((1, 2, 2**qubits, 2**qubits)))["params"]
-
     def loss(params: Params, batch: data.Examples, key: jax.Array) -> jax.Array:
         lengths = network.apply({"params": params}, features(batch), True, rngs={"dropout": key})
         errors = jnp.square(lengths - batch.lengths)
@@ -123,7 +120,7 @@ def make_task(
         ]
 
     return Task(
-        init=init,
+        init=functools.partial(networks.initial_params, network, qubits),
         loss=loss,
         predict=predict,
         batches=batches,
