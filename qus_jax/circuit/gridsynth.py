@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from qus_jax.circuit import distances, peephole
+from qus_jax.circuit import distances, peephole, words
 from qus_jax.circuit.circuit import Circuit
 from qus_jax.circuit.gates import EIGHTH_TURNS, MATRICES, Gate
 from qus_jax.circuit.hardware import Hardware
@@ -71,12 +71,13 @@ def rz_word(angle: float, epsilon: float) -> Word:
     )
 
 
-def compact(word: Iterable[str]) -> Word:
-    """The same operator, up to phase, with one gate between Hadamards where there was a T.
+def compact(word: Iterable[str], hardware: Hardware | None = None) -> Word:
+    """The same operator, up to phase, with the cheaper of P and Z·P for each phase gate P.
 
-    Reads h, x and the diagonal gates. Paulis are moved to the end: X turns T into T†, and Z
-    turns S·T into T†.
+    Reads h, x and the diagonal gates, and moves Paulis to the end. In the default gate set that
+    turns every S·T into T†, which leaves two gates for each T.
     """
+    half_turns = _cheaper_with_z(hardware or _default_hardware())
     result: list[str] = []
     turns, flipped = 0, False  # What is still owed: a diagonal gate, then perhaps X.
     for name in word:
@@ -85,7 +86,7 @@ def compact(word: Iterable[str]) -> Word:
         elif name != "h":
             turns += -EIGHTH_TURNS[name] if flipped else EIGHTH_TURNS[name]
         else:
-            half_turn = turns % 8 in (3, 4, 5)
+            half_turn = half_turns[turns % 8]
             result += PHASE_WORDS[(turns - 4 * half_turn) % 8]
             if result[-1:] == ["h"]:
                 result.pop()
@@ -117,3 +118,10 @@ def qubit_distance(target: np.ndarray, actual: np.ndarray) -> float:
 @functools.cache
 def _default_hardware() -> Hardware:
     return Hardware.create()
+
+
+@functools.lru_cache(maxsize=16)
+def _cheaper_with_z(hardware: Hardware) -> list[bool]:
+    spellings = (hardware.words[words.operator_of(word)] for word in PHASE_WORDS)
+    costs = [hardware.cost([Gate(name, (0,)) for name in word]) for word in spellings]
+    return [costs[(turns + 4) % 8] < costs[turns] for turns in range(8)]

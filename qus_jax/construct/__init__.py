@@ -1,0 +1,1 @@
+"""Circuits that are built rather than searched for: oracles and approximations."""
