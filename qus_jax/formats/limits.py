@@ -14,6 +14,7 @@ MAX_DECLARATIONS = 5_000  # Registers and gate definitions together.
 MAX_OPERATIONS = 2_000_000
 MAX_CALLS = 100_000
 MAX_CONTROLS = 32
+MAX_OPERATORS = 500  # In one OpenQASM statement.
 
 
 @dataclasses.dataclass

@@ -14,85 +14,88 @@ from qus_jax.formats.expressions import evaluate, has_words, looks_like_entry
 
 # A bracket that opens a list. One after a name or a power, as in Sqrt[2] or e^{i}, does not.
 _OPENING = re.compile(r"(?<![\w^\]√])[\[{]")
-_LABEL = re.compile(
-    r"\s*(?:>>+|julia>)?(?:\s*(?:In|Out) ?\[\d+\][^=:]*+(?::=|[=:]))?(?:[^=:\[{]*+(?::=|[=:]))?"
-)
-_KEYWORDS = re.compile(r",\s*+(?:\w+\s*=\s*(?:\([^()]*\)|[\w.:'\"]+)|complex\d*\b|float\d*\b)")
+_NESTED = re.compile(r"[\[{]\s*+([\[{])")
+_FIRST_ENTRY = re.compile(r"""[\[{\s"']*+([^\s,;\]}]{0,100})""")
+_PROMPT = r"\s*+(?:>>+|julia>|(?:In|Out) ?\[\d+\][^=:]*+(?::=|[=:]))?"
+_LABEL = re.compile(rf"\A{_PROMPT}(?:[^=:\[{{]*+(?::=|[=:]))?")
+_KEYWORDS = re.compile(r",\s*+(?:\w++\s*=\s*(?:\([^()]*\)|[\w.:'\"]+)|complex\d*\b|float\d*\b)")
 _BRACKETS = re.compile(r"[][{}]")
+_BETWEEN_ROWS = " \t\n,;"
+_MAX_ROWS = 2048
 
 
 def find(text: str) -> int | None:
-    """Where the matrix's first bracket is, if one opens a line after any label and factor."""
+    """Where the matrix's first bracket is. Brackets in a title do not count."""
     offset = 0
     for line in text.split("\n"):
-        start = _LABEL.match(line).end()  # type: ignore[union-attr]
-        if (opening := _OPENING.search(line, start)) and not has_words(
-            line[start : opening.start()]
-        ):
-            first = re.match(
-                r"""[][{\s"']*+([^\s,;\]}]*)""", text[offset + opening.start() :][:2000]
-            )
-            before = line[start : opening.start()]
-            is_note = first and (has_words(first[1]) or re.search(r"[\w)]\s+$", before))
-            if not is_note or re.match(r"[\[{]\s*[\[{]", line[opening.start() :]):
-                return offset + opening.start()
+        start = len(line) - len(_LABEL.sub("", line))
+        if opening := _OPENING.search(line, start):
+            before, position = line[start : opening.start()], offset + opening.start()
+            # An unknown function is no title: it would change the matrix, and must be refused.
+            is_title = has_words(before) and not re.search(r"\w\(\s*$", before[-50:])
+            is_note = has_words(_FIRST_ENTRY.findall(text[position : position + 2000])[0])
+            if not is_title and (not is_note or _NESTED.match(text, position)):
+                return position
         offset += len(line) + 1
     return None
 
 
 def read(text: str, start: int) -> tuple[np.ndarray, str | None]:
     """The matrix whose first bracket is at `start`, and its qubit order if the text defines one."""
-    lists = list(_lists(text, start))
-    end = lists[-1][1]
-    first, last = lists[0]
-    if len(lists) == 1 and re.match(r"[\[{]\s*[\[{]", text[first:last]):
-        lists = list(_lists(text, _BRACKETS.search(text, first + 1).start()))  # type: ignore[union-attr]
-        if stray := text[lists[-1][1] : last - 1].strip(" \t\n,;"):
-            raise InvalidTarget(
-                f"line {_line(text, lists[-1][1])}: {quote(stray)} stands between the rows"
-            )
-        lines = [Line(_line(text, a), " ".join(text[a + 1 : b - 1].split())) for a, b in lists]
-    elif len(lists) == 1:
-        lines = list(_flat_rows(text, first + 1, last - 1))
-    else:  # One list to a row, with no brackets around them all.
-        if ";" in text[first + 1 : last] or re.match(
-            r"[\[{]\s*[\[{].*[\]}]\s*[\]}]", text[first:last], re.S
-        ):
-            raise InvalidTarget(
-                f"line {_line(text, lists[1][0])}: a second matrix starts; keep one"
-            )
-        lines = [Line(_line(text, a), " ".join(text[a + 1 : b - 1].split())) for a, b in lists]
+    spans = _lists(text, start)
+    lines = _rows(text, spans)
     matrix = cells.first_matrix(
         [_without_last_comma(cells.split(line, delimiter)) for line in lines]
         for delimiter in cells.delimiters_of(lines)
         if delimiter != ";"
     )
-    before = text[text.rfind("\n", 0, start) + 1 : start]
-    before = before[_LABEL.match(before).end() :]  # type: ignore[union-attr]
-    if not before.strip() and (
-        call := re.search(r"(\w+\()\s*\Z", text[max(start - 99, 0) : start])
-    ):
-        before = call[1]  # As formatters leave it, on the line above.
+    line_start = text.rfind("\n", 0, start) + 1
+    before = _LABEL.sub("", text[line_start:start])
+    above = text[:line_start].rstrip().rpartition("\n")[2]
+    if re.search(r"\w\($|[\d)] ?\*$", above):  # The expression starts on the line above.
+        before = _LABEL.sub("", above) + before
+    end = spans[-1][1]
     factor = _factor(before, text[end:], _line(text, end))
     return matrix * factor, "little" if "Operator(" in before else None
 
 
-def _lists(text: str, start: int) -> Iterator[tuple[int, int]]:
+def _lists(text: str, start: int) -> list[tuple[int, int]]:
     """The span of the list at `start`, and of each that follows it directly."""
+    spans: list[tuple[int, int]] = []
     depth = 0
     for bracket in _BRACKETS.finditer(text, start):
         if depth == 0:
-            if bracket[0] in "]}" or text[start : bracket.start()].strip(" \t\n,;"):
-                return
+            if bracket[0] in "]}" or text[start : bracket.start()].strip(_BETWEEN_ROWS):
+                break
             start = bracket.start()
         depth += 1 if bracket[0] in "[{" else -1
         if depth == 0:
-            yield start, bracket.end()
+            spans.append((start, bracket.end()))
             start = bracket.end()
     if depth:
         raise InvalidTarget(
             f"line {_line(text, start)}: this bracket is never closed; paste the whole matrix"
         )
+    if len(spans) > _MAX_ROWS:
+        raise InvalidTarget(f"the matrix is too large: {len(spans)} rows, and the limit is 32")
+    return spans
+
+
+def _rows(text: str, spans: list[tuple[int, int]]) -> list[Line]:
+    first, last = spans[0]
+    nested = _NESTED.match(text, first)
+    if len(spans) > 1:  # One list to a row, with no brackets around them all.
+        if nested or ";" in text[first:last]:
+            line = _line(text, spans[1][0])
+            raise InvalidTarget(f"line {line}: a second matrix starts; keep only one")
+    elif nested:
+        spans = _lists(text, nested.start(1))
+        if stray := text[spans[-1][1] : last - 1].strip(_BETWEEN_ROWS):
+            line = _line(text, spans[-1][1])
+            raise InvalidTarget(f"line {line}: {quote(stray)} stands between the rows")
+    else:
+        return list(_flat_rows(text, first + 1, last - 1))
+    return [Line(_line(text, a), " ".join(text[a + 1 : b - 1].split())) for a, b in spans]
 
 
 def _flat_rows(text: str, start: int, end: int) -> Iterator[Line]:
@@ -108,7 +111,7 @@ def _flat_rows(text: str, start: int, end: int) -> Iterator[Line]:
 
 
 def _without_last_comma(row: Row) -> Row:
-    return Row(row.line, row.cells[:-1]) if not row.cells[-1] else row
+    return row if row.cells[-1] else Row(row.line, row.cells[:-1])
 
 
 def _factor(before: str, after: str, line: int) -> complex:
@@ -117,11 +120,11 @@ def _factor(before: str, after: str, line: int) -> complex:
     if before.count("(") > before.count(")"):
         after = re.sub(r"\A[\s,]*\)", ")", after)
     rest, *below = after.split("\n")
-    while below and (rest.rstrip().endswith(("*", "/")) or re.match(r"\s*[*/]", below[0])):
+    while below and (rest.rstrip().endswith(("*", "/")) or re.match(r"\s*[*/]\s*\w", below[0])):
         rest += below.pop(0)
     for number, text in enumerate(below, line + 1):
-        words = re.sub(r"\A\s*(?:>>+|julia>|In ?\[\d+\]:=?)\s*\Z", "", text)
-        if re.search(r"[=\[{]", words) or looks_like_entry(words):
+        words = re.sub(rf"\A{_PROMPT}", "", text)
+        if re.search(r"[\[{]|\w\s*[-+*/@]?=", words) or looks_like_entry(words):
             raise InvalidTarget(
                 f"line {number}: {quote(text)} follows the matrix; keep only one matrix"
             )

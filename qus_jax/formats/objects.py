@@ -34,7 +34,7 @@ def as_target(source: Any, qubit_order: str = "big") -> Target:
         return circuits.program_target(qasm.read_program(source))
     if isinstance(source, str | bytes | os.PathLike):
         raise InvalidTarget("expected a matrix or a circuit; read a file with load_target(path)")
-    if any(kind.__module__.partition(".")[0] == "qiskit" for kind in type(source).__mro__):
+    if any(str(kind.__module__).partition(".")[0] == "qiskit" for kind in type(source).__mro__):
         return _qiskit_target(source)
     if hasattr(source, "_unitary_"):
         return matrix_target(_cirq_matrix(source), "big")

@@ -32,7 +32,7 @@ def tolerance_of(matrix: np.ndarray) -> float:
         raise InvalidTarget(_explain(singular_values, gap))
 
     # Errors in a row of k entries add up to k times one of them at worst, and like √k in practice.
-    entries = max(np.count_nonzero(matrix, axis=axis).max() for axis in (0, 1))
+    entries = max(int(np.count_nonzero(matrix, axis=axis).max()) for axis in (0, 1))
     spread = math.sqrt(2) * min(entries, 2 * math.sqrt(entries))
     bounds = [spread * error for error in _rounding_errors(matrix)]
     for bound in bounds:
@@ -48,8 +48,9 @@ def _rounding_errors(matrix: np.ndarray) -> list[float]:
     """The errors in each real number that its digits suggest, the likeliest first."""
     parts = np.abs(np.concatenate([matrix.real, matrix.imag]).ravel())
     is_single = np.array_equal(parts.astype(np.float32), parts)
-    # Large parts have as many decimals as significant digits, so both ways to round are seen.
-    large = parts[parts >= 0.1]
+    # Counting significant digits sees both ways to round: to decimals, and as in 8.84e-02.
+    large = parts[parts >= 1e-3]
+    large /= 10.0 ** np.minimum(np.ceil(np.log10(large)), 0)
     slack = 2 * _SINGLE_ERROR if is_single else _DOUBLE_NOISE
     candidates = range(6 if is_single else 11)
     decimals = next((d for d in candidates if np.all(abs(large.round(d) - large) <= slack)), None)
@@ -77,7 +78,8 @@ def _explain(singular_values: np.ndarray, gap: float) -> str:
                 factor = root if root**2 == round(value) else f"√{round(value)}"
                 hint = "" if factor == root else f" (sqrt({round(value)}))"
                 return f"the matrix is not unitary, but a multiple of one: {verb} by {factor}{hint}"
-        return f"the matrix is not unitary, but a multiple of one: divide by {largest:.8g}"
+        hint = ", or give rounded entries at least 3 decimals" if gap < 0.1 else ""
+        return f"the matrix is not unitary, but a multiple of one: divide by {largest:.8g}{hint}"
     return (
         f"the matrix is not unitary: it is {gap:.2g} away from the nearest unitary;"
         " check the entries, and give rounded ones at least 3 decimals"

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from qus_jax.errors import InvalidTarget
 from qus_jax.formats import decoding
-from qus_jax.formats.limits import MAX_FILE_BYTES, check_nesting
+from qus_jax.formats.limits import MAX_FILE_BYTES, MAX_OPERATORS, check_nesting
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -46,7 +46,7 @@ def read_program(text: str) -> "QuantumCircuit":
     code = _COMMENT.sub(_drop_comment, text)
     if not code.strip():
         raise InvalidTarget("the program is empty; it should hold OpenQASM")
-    check_nesting(code)
+    _check_expressions(code)
     version = version_of(code)
     if header := _HEADER.match(code):
         code = decoding.blank(header) + code[header.end() :]
@@ -77,6 +77,17 @@ def read_program(text: str) -> "QuantumCircuit":
 def line_of(match: re.Match[str]) -> int:
     """The number of the line on which a match starts."""
     return match.string.count("\n", 0, match.start()) + 1
+
+
+def _check_expressions(code: str) -> None:
+    """Refuses what would crash a reader, instead of making it raise an error."""
+    check_nesting(code)
+    if number := re.search(r"\[\s*+\d{10}", code):
+        raise InvalidTarget(f"line {line_of(number)}: this number is past the limit on qubits")
+    for statement in re.finditer(rf"(?:\A|;)\s*+([^;]{{{MAX_OPERATORS},}})", code):
+        if sum(map(statement[1].count, "+-*/^!~")) > MAX_OPERATORS:
+            line = code.count("\n", 0, statement.start(1)) + 1
+            raise InvalidTarget(f"line {line}: past the limit of {MAX_OPERATORS} operators")
 
 
 def _drop_comment(comment: re.Match[str]) -> str:

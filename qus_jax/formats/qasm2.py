@@ -10,7 +10,6 @@ from qiskit.exceptions import QiskitError
 from qus_jax.errors import InvalidTarget
 from qus_jax.formats.limits import Declarations, Expansion
 
-_MAX_OPERATORS = 1000  # In one statement; the reader recurses on them.
 _STATEMENT = re.compile(r"\s*+([^;{}]*+)([;{}]|\Z)")
 _WORD_END = re.compile(r"\W")
 _CONDITION = re.compile(r"if\s*\(\s*(\w+)[^)]*\)\s*")
@@ -55,7 +54,6 @@ def _scan(code: str) -> Declarations:
     for match in _STATEMENT.finditer(code):
         statement, end = match.groups()
         try:
-            _check_numbers(statement)
             if condition := _CONDITION.match(statement):
                 statement = statement[condition.end() :]
             word = _WORD_END.split(statement, maxsplit=1)[0]
@@ -81,11 +79,3 @@ def _scan(code: str) -> Declarations:
         if end == "}":
             scope = program
     return declared
-
-
-def _check_numbers(statement: str) -> None:
-    """Refuses what would crash the reader instead of raising an error."""
-    if len(statement) > 12 and re.search(r"\[\s*\d{10}", statement):
-        raise InvalidTarget("this index or size is past the limit on qubits and bits")
-    if len(statement) > _MAX_OPERATORS and sum(map(statement.count, "+-*/^")) > _MAX_OPERATORS:
-        raise InvalidTarget(f"this statement passes the limit of {_MAX_OPERATORS:,} operators")

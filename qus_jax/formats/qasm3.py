@@ -3,6 +3,7 @@
 import contextlib
 import io
 import re
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -44,7 +45,8 @@ def parse(code: str, standard_gates: bool) -> QuantumCircuit:
         missing = set(re.findall(rf"\b(?:{'|'.join(_EXTRA_GATES)})\b(?= *[\w($])", code)) - defined
         prelude = "".join(f"gate {name} {_EXTRA_GATES[name]}" for name in sorted(missing))
         statements = [ast.Include("stdgates.inc"), *_parse(prelude), *statements]
-    return _Converter().convert(ast.Program(statements)).circuit
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # Qiskit's own.
+        return _Converter().convert(ast.Program(statements)).circuit
 
 
 class _Converter(ConvertVisitor):

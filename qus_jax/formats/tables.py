@@ -92,12 +92,12 @@ def _body(rows: list[Row]) -> list[Row]:
         top += 1
     body = _trim(rows[top:bottom])
     # A row that is missing from the square was no title: it has a typo, which should be named.
-    if len(body) == len(body[-1].cells) - 1 and not _are_labels([row.cells[0] for row in body]):
-        for first, last in ((top - 1, bottom), (top, bottom + 1)):
-            wider = rows[max(first, 0) : last]
-            if len(wider) > len(body) and len({len(row.cells) for row in wider}) == 1:
-                if all(any(map(looks_like_entry, row.cells)) for row in wider):
-                    return _trim(wider)
+    has_index = len(body) > 1 and _are_labels([row.cells[0] for row in body])
+    if len(body) == len(body[-1].cells) - 1 and not has_index:
+        for wider in (rows[max(top - 1, 0) : bottom], rows[top : bottom + 1]):
+            fits = len(wider) > len(body) and len({len(row.cells) for row in wider}) == 1
+            if fits and all(any(map(looks_like_entry, row.cells)) for row in wider):
+                return _trim(wider)
     return _without_labels(body, has_heading=top > 0)
 
 

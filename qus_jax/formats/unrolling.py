@@ -14,7 +14,7 @@ from openqasm3 import ast
 from qus_jax.errors import InvalidTarget
 from qus_jax.formats.limits import MAX_BITS, MAX_CONTROLS, Declarations, Expansion
 
-_Constants = dict[str, float]
+_Constants = dict[str, float | str]  # By name: a number, or a new name.
 
 _MAX_ROOT_QUBITS = 6  # A fractional power is taken of the gate's matrix.
 _BUILT_IN: _Constants = {
@@ -103,14 +103,16 @@ class Unroller:
         return [s for value in values for s in self.unroll(loop.block, {**constants, name: value})]
 
     def _definition(self, node: ast.QuantumGateDefinition, constants: _Constants) -> Any:
-        own = {name.name for name in (*node.arguments, *node.qubits)}
+        # Qiskit binds a gate's parameters in the order of their names, and not as declared.
+        names = {old.name: f"parameter_{index:06}" for index, old in enumerate(node.arguments)}
+        inner = constants | names | {qubit.name: qubit.name for qubit in node.qubits}
         program, registers = self._size, self._declared.registers
         self._size, self._declared.registers = Expansion(), {}
-        body = self.unroll(node.body, {k: v for k, v in constants.items() if k not in own})
+        body = self.unroll(node.body, inner)
         definition, self._size, self._declared.registers = self._size, program, registers
         self._declared.add_gate(node.name.name, definition)
         self._size.add(1, definition)  # Qiskit builds each definition, used or not.
-        return _replace(node, body=body)
+        return _replace(node, arguments=[ast.Identifier(n) for n in names.values()], body=body)
 
     def _gate(self, gate: ast.QuantumGate | ast.QuantumPhase) -> list[Any]:
         repeats, controls, modifiers = 1, 0, []
@@ -192,7 +194,9 @@ def _fold(node: Any, constants: _Constants, whole: bool) -> Any:
     return _literal(result)
 
 
-def _literal(value: float) -> ast.Expression:
+def _literal(value: float | str) -> ast.Expression:
+    if isinstance(value, str):
+        return ast.Identifier(value)
     return ast.IntegerLiteral(value) if isinstance(value, int) else ast.FloatLiteral(value)
 
 

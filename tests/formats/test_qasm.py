@@ -1,0 +1,214 @@
+import contextlib
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from qiskit import QuantumCircuit, qasm2, qasm3
+from qiskit.quantum_info import Operator
+
+from qus_jax import Circuit, InvalidTarget, load_target
+from qus_jax.circuit.gates import ONE_QUBIT_GATES, TWO_QUBIT_GATES, Gate
+from qus_jax.formats import as_target, load_program
+from qus_jax.formats.qasm import read_program
+
+V2 = 'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[3];\n'
+V3 = 'OPENQASM 3.0;\ninclude "stdgates.inc";\nqubit[3] q;\n'
+
+gates = st.builds(Gate, st.sampled_from(ONE_QUBIT_GATES), st.tuples(st.integers(0, 2))) | st.builds(
+    Gate, st.sampled_from(TWO_QUBIT_GATES), st.permutations(range(3)).map(lambda p: tuple(p[:2]))
+)
+
+
+def assert_same(program, expected):
+    np.testing.assert_allclose(Operator(program).data, Operator(expected).data, atol=1e-9)
+
+
+@given(st.lists(gates, max_size=8), st.floats(-3, 3), st.sampled_from([2, 3]))
+def test_our_own_output_reads_back_with_its_phase(chosen, phase, version):
+    circuit = Circuit(3, chosen, phase)
+    assert_same(read_program(circuit.to_qasm(version)), circuit.to_qiskit())
+
+
+@pytest.mark.parametrize("exporter", [qasm2, qasm3])
+def test_what_qiskit_writes(exporter):
+    circuit = QuantumCircuit(4)
+    circuit.sx(0)
+    circuit.sxdg(1)
+    circuit.ccz(0, 1, 2)
+    circuit.cs(3, 1)
+    circuit.iswap(0, 3)
+    circuit.rzz(0.3, 1, 2)
+    circuit.mcx([0, 1, 2], 3)
+    circuit.swap(2, 0)
+    target = as_target(exporter.dumps(circuit))
+    assert Operator(target.matrix).equiv(Operator(circuit).reverse_qargs())
+
+
+def test_what_cirq_and_pytket_write():
+    target = as_target(
+        '// Generated from Cirq v1.7.0\n\nOPENQASM 2.0;\ninclude "qelib1.inc";\n\n'
+        "// Qubits: [q(0), q(1)]\nqreg q[2];\ncreg m_out[2];\n\n"
+        "rz(pi*0.25) q[0];\nrx(0.5*pi) q[1];\nu2(pi*-0.5, pi*0.5) q[1];\nid q[0];\n"
+        "// Gate: cirq.MeasurementGate(2)\nmeasure q[0] -> m_out[0];\nmeasure q[1] -> m_out[1];\n"
+    )
+    assert target.circuit.t_count == 1
+    assert target.measurements == ((0, "m_out", 0), (1, "m_out", 1))
+
+
+@pytest.mark.parametrize(
+    ("text", "plain"),
+    [
+        ("\ufeff" + V2.replace("\n", "\r\n") + "rz(−pi) q[0];", "rz(-pi) q[0];"),
+        ("qreg q[3]; /* no header */ ccz q[0],q[1],q[2];", "h q[2]; ccx q[0],q[1],q[2]; h q[2];"),
+        (V2 + "gate swap a,b { cx a,b; } swap q[0],q[1];", "cx q[0],q[1];"),
+        (V2 + "gate h a { x a; } h q[0];", "x q[0];"),
+        ("qreg p[3]; t p;", "t q;"),
+        (
+            V3 + "ctrl @ x q[0], q[1];\nnegctrl @ z q[1], q[2];",
+            "cx q[0],q[1]; z q[2]; cz q[1],q[2];",
+        ),
+        (
+            V3 + "inv @ t q[0]; pow(-3) @ t q[1]; pow(1/2) @ z q[2];",
+            "tdg q[0]; z q[1]; t q[1]; s q[2];",
+        ),
+        (V3 + "ctrl @ gphase(π/2) q[1];", "s q[1];"),
+        (V3 + "const float a = arccos(0); p(a/2) q[0]; p(1/2 * τ) q[1];", "t q[0]; z q[1];"),
+        (
+            V3 + "const int n = 3;\nfor int i in [0:n-2] {\ncx q[i], q[i+1];\nt q[0];\n}",
+            "cx q[0],q[1]; cx q[1],q[2]; s q[0];",
+        ),
+        (V3 + "for uint i in {2, 0}\nh q[i];\nt q[0];", "h q[2]; h q[0]; t q[0];"),
+        (
+            V3 + "h q[0];\nrz(0.3) q[0];\nsxdg q[0];\nrzz(1) q[0], q[1];",
+            "h q[0]; rz(0.3) q[0]; sxdg q[0]; rzz(1) q[0],q[1];",
+        ),
+        (
+            V3 + "gate g(b, a) x0 { rz(a) x0; rx(2*b) x0; }\ng(1, 3) q[1:2];",
+            "rz(3) q[1]; rx(2) q[1]; rz(3) q[2]; rx(2) q[2];",
+        ),
+        ("OPENQASM 3;\ncx $2, $0;", "cx q[2],q[0];"),
+        ("qubit[3] q;\nh q;", "h q;"),
+    ],
+)
+def test_dialects(text, plain):
+    expected = qasm2.loads(V2 + plain, custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS)
+    assert_same(read_program(text), expected)
+
+
+def test_a_condition_keeps_the_gate_on_the_next_line():
+    program = read_program(
+        V3 + "bit c;\nc = measure q[0];\nif (c)\nx q[1];\nelse\nz q[1];\nh q[2];"
+    )
+    assert [instruction.name for instruction in program.data] == ["measure", "if_else", "h"]
+
+
+def doubling(levels):
+    definitions = (f"gate g{n + 1} a {{ g{n} a; g{n} a; }}" for n in range(levels))
+    return f"gate g0 a {{ }} {' '.join(definitions)} g{levels} q[0];"
+
+
+def chain(levels):
+    definitions = (f"gate g{n + 1} a {{ g{n} a; }}" for n in range(levels))
+    return f"gate g0 a {{ t a; }} {' '.join(definitions)} g{levels} q[0];"
+
+
+@pytest.mark.parametrize("header", [V2, V3], ids=["2", "3"])
+@pytest.mark.parametrize(
+    ("statement", "message"),
+    [
+        ("cx q[0], q[0];", "duplicate"),
+        ("h r[0];", "'r'"),
+        ("h q[3];", "range"),
+        ("foo q[0];", "'foo'"),
+        ("cx q[0];", ""),
+        ("h q[0] h q[1];", ""),
+        ("rz(1/0) q[0];", "zero"),
+        ("h q[99999999999999999999999];", ""),
+        ("/* open", "never closed"),
+        ('include "other.inc";', "cannot include"),
+        ("qreg r[999999999];", "limit"),
+        ("creg r[999999999];", "limit"),
+        ("qreg r[90000]; " + "h r; " * 30, "limit"),
+        (doubling(40), "limit"),
+        (chain(60), "nest"),
+        ("rz(" + "(" * 5000 + "1" + ")" * 5001 + " q[0];", "nest"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_refusals_name_the_line(header, statement, message):
+    with pytest.raises(InvalidTarget, match=f"^line 4: .*{message}"):
+        read_program(header + statement)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        V2 + "rz(" + "-" * 50_000 + "1) q[0];",
+        V3 + "rz(" + "-" * 3_000 + "1) q[0];",
+        V3 + "for int i in [0:999999999] { }",
+        V3 + "for int i in [0:999] { for int j in [0:999] { } }",
+        V3 + "pow(999999999) @ t q[0];",
+        V3 + "ctrl(999999) @ x q[0], q[1];",
+        V3 + "qubit[2**40] r;",
+        V3 + "h $999999999;",
+        V3
+        + "let a = q ++ q;"
+        + "".join(f"let {'a' * (n + 1)} = {'a' * n} ++ {'a' * n};" for n in range(1, 30)),
+    ],
+    ids=range(9),
+)
+def test_programs_past_a_limit(text):
+    with pytest.raises(InvalidTarget, match="limit"):
+        read_program(text)
+
+
+def test_include_reads_no_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("qelib1.inc", "mine.inc"):
+        (tmp_path / name).write_text("gate secret a { U(0,0,0) a; }")
+    for include in ('include "qelib1.inc";', 'include "mine.inc";', 'include // x\n"mine.inc";'):
+        with pytest.raises(InvalidTarget):
+            read_program(f"OPENQASM 2.0; {include} qreg q[1]; secret q[0];")
+
+
+@given(st.sampled_from([V2, V3]), st.integers(0, 150), st.text('[]{}(),;"@$-/ \n0q', max_size=3))
+def test_damaged_programs_are_refused_and_never_crash(header, position, junk):
+    text = (
+        header
+        + "gate g(a) b { rz(a/2) b; }\ncreg c[3];\ng(pi) q[0];\ncx q[0], q[1];\nmeasure q -> c;"
+    )
+    with contextlib.suppress(InvalidTarget):
+        assert as_target(read_program(text[:position] + junk + text[position + 1 :])).active
+
+
+def test_qc(tmp_path):
+    path = tmp_path / "circuit.qc"
+    path.write_text(
+        "# title\n.v a b 0 d\n.i a,b\n\nBEGIN pair (x y)\nH x\ntof x y\nEND pair\n\nBEGIN\n"
+        "pair 0 a\nT* a\nP b\nP* d\nZd a b 0\ntof a b' d\ntof d\nt4 a b 0 d\nZ a b 0 d\nT^3 b\nEND\n"
+    )
+    expected = qasm2.loads(
+        'qreg q[4]; include "qelib1.inc"; h q[2]; cx q[2],q[0]; tdg q[0]; s q[1]; sdg q[3];'
+        "h q[2]; ccx q[0],q[1],q[2]; h q[2]; x q[1]; ccx q[0],q[1],q[3]; x q[1]; x q[3];"
+        "c3x q[0],q[1],q[2],q[3]; h q[3]; c3x q[0],q[1],q[2],q[3]; h q[3]; s q[1]; t q[1];",
+        custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS,
+    )
+    assert_same(load_program(path), expected)
+    assert_same(Operator(load_target(path).matrix).reverse_qargs(), expected)
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("H c\nEND", "line 3: the wire 'c'"),
+        ("tof a a\nEND", "line 3: .*twice"),
+        ("Q a\nEND", "line 3: unknown gate 'Q'"),
+        ("T^999999999 a\nEND", "line 3: .*limit"),
+        ("H a", "BEGIN and END"),
+    ],
+)
+def test_qc_refusals(tmp_path, body, message):
+    (tmp_path / "circuit.qc").write_text(f".v a b\nBEGIN\n{body}\n")
+    with pytest.raises(InvalidTarget, match=message):
+        load_program(tmp_path / "circuit.qc")
