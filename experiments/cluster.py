@@ -39,7 +39,7 @@ def job() -> Iterator[None]:
     The processes leave together. One that fails alone exits at once, where JAX would have it wait
     for the others while they wait for it.
     """
-    if not join():
+    if not _join():
         yield
         return
     try:
@@ -51,7 +51,7 @@ def job() -> Iterator[None]:
         _exit_alone(error)
 
 
-def join() -> bool:
+def _join() -> bool:
     """Joins the other processes, and returns whether there are any."""
     arguments = _arguments()
     if arguments is None:

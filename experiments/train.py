@@ -8,12 +8,16 @@ take the model's defaults, which are the paper's for the MLP and the transformer
 """
 
 import contextlib
+import ctypes
 import dataclasses
+import functools
+import os
+import platform
 import shlex
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -70,7 +74,7 @@ class Settings:
     output: str | None = flag(None, "The run's folder; by default runs/train/MODEL.")
     export: str | None = flag(None, "The weights file; by default weights.npz in --output.")
     checkpoint_seconds: float = flag(120.0, "The time between checkpoints and exports.")
-    threads: int | None = flag(None, "Data threads; by default one for each core.", minimum=1)
+    threads: int | None = flag(None, "Data streams; by default one for each core.", minimum=1)
 
 
 SCALES = {
@@ -112,7 +116,8 @@ def run(settings: Settings) -> training.Outcome:
     folder = Path(settings.output or f"runs/train/{_name(settings)}")
     try:
         config = make_config(settings)
-        task = make_task(settings)
+        make_task = task_maker(settings)
+        task = make_task()
         with _stop_on_signals() as stop, contextlib.closing(_Display(config, folder)) as display:
             outcome = training.train(
                 task,
@@ -122,6 +127,7 @@ def run(settings: Settings) -> training.Outcome:
                 init_weights=settings.init_weights,
                 command=command(settings),
                 threads=settings.threads,
+                make_task=make_task,
                 progress=display.update if runner.is_first_process() else None,
                 stop=stop,
             )
@@ -152,16 +158,16 @@ def make_config(settings: Settings) -> training.Config:
     return dataclasses.replace(training.DEFAULTS[settings.model], **given)
 
 
-def make_task(settings: Settings) -> Task:
-    """The network, loss and data that the flags name."""
+def task_maker(settings: Settings) -> Callable[[], Task]:
+    """A picklable function that builds the network, loss and data that the flags name."""
     names = set().union(*_TASK_FLAGS.values())
     options = {name: value for name, value in _changes(settings).items() if name in names}
     for name in options:
         if name not in _TASK_FLAGS[settings.model]:
             raise ValueError(f"--{name} does not apply to --model={settings.model}")
     if settings.model == "frame":
-        return frame.make_task(**options)
-    return dense.make_task(settings.model, **options)
+        return functools.partial(frame.make_task, **options)
+    return functools.partial(dense.make_task, settings.model, **options)
 
 
 def command(settings: Settings) -> str:
@@ -265,5 +271,14 @@ def _describe(row: dict[str, Any]) -> str:
     return f"loss {row['loss']:.4g}, MAE {row['mae']:.3f}, R² {row['r2']:.3f}"
 
 
+def _keep_freed_memory() -> None:
+    """Stops glibc from returning each update's buffers to the kernel, to fault them in again."""
+    if platform.libc_ver()[0] == "glibc" and not any(n.startswith("MALLOC_") for n in os.environ):
+        trim_threshold, mmap_max, arena_max = -1, -4, -8  # From malloc.h.
+        for option, value in {trim_threshold: 2**31 - 1, mmap_max: 0, arena_max: 1}.items():
+            ctypes.CDLL(None).mallopt(option, value)
+
+
 if __name__ == "__main__":
+    _keep_freed_memory()
     binary.main(run, SCALES)

@@ -1,4 +1,4 @@
-"""The hyperparameters of a run, and its learning-rate schedule."""
+"""The hyperparameters of a run, and its schedules: of the learning rate, and of pauses."""
 
 import dataclasses
 import math
@@ -6,6 +6,8 @@ import math
 OPTIMIZERS = ("adamw", "muon")
 # The longest warm-up, as a share of the run. It is that of the paper's transformer.
 _MAX_WARMUP_SHARE = 0.05
+_VALIDATIONS = 20
+_MAX_PAUSED_SHARE = 0.1
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -68,6 +70,34 @@ class Config:
         phase = progress if self.cosine_period is None else step / self.cosine_period % 1
         height = (1 + math.cos(math.pi * phase)) / 2
         return min(1.0, warmth) * (self.floor_rate + height * (self.peak_rate - self.floor_rate))
+
+
+class Pauses:
+    """Decides when to validate and when to save, from figures that all hosts agree on."""
+
+    def __init__(self, config: Config, seconds: float, progress: float) -> None:
+        self._config = config
+        self._saved_at, self._validated_at = seconds, progress
+        self._paused_at: float | None = None
+        self._last_pause = 0.0
+
+    def due(self, seconds: float, progress: float) -> tuple[bool, bool]:
+        """Whether a checkpoint is due now, and whether a validation is. A checkpoint needs one."""
+        if self._paused_at is not None:
+            self._last_pause = seconds - self._paused_at
+            if self._saved_at == self._paused_at:
+                self._saved_at = seconds  # Or a slow disk would have every update saved.
+        checkpoint = seconds - self._saved_at >= self._config.checkpoint_seconds
+        gained = progress - self._validated_at
+        budget = 60 * (self._config.minutes or math.inf)
+        affordable = self._last_pause <= _MAX_PAUSED_SHARE * gained * budget
+        validation = checkpoint or (gained >= 1 / _VALIDATIONS and affordable)
+        self._paused_at = seconds if validation else None
+        if validation:
+            self._validated_at = progress
+        if checkpoint:
+            self._saved_at = seconds
+        return checkpoint, validation
 
 
 # The MLP's and the transformer's are the paper's.

@@ -1,16 +1,24 @@
-"""Generates batches on background threads, in an order that does not depend on their timing."""
+"""Generates batches in the background, in an order that does not depend on timing."""
 
 import collections
 import contextlib
 import itertools
+import multiprocessing
+import os
+import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 
-from qus_jax.task import Batch
+import jax
+
+from qus_jax.task import Batch, Task
 
 _BATCHES_AHEAD = 2  # For each stream.
 # Streams that cycle through shapes start at different points, so that neighbouring batches differ.
 _STARTING_POINTS = 8
+
+_worker_stream: Iterator[Batch]  # Set in a worker process only.
 
 
 @contextlib.contextmanager
@@ -40,3 +48,31 @@ def interleave(streams: Sequence[Iterator[Batch]]) -> Iterator[Callable[[], Batc
             future.cancel()
         for thread, _ in lanes:
             thread.shutdown()
+
+
+@contextlib.contextmanager
+def in_process(make_task: Callable[[], Task], seed: int, size: int) -> Iterator[Iterator[Batch]]:
+    """The stream `make_task().batches(seed, size)`, from a process with its own interpreter."""
+    context = multiprocessing.get_context("spawn")  # JAX's threads do not survive a fork.
+    with futures.ProcessPoolExecutor(1, context, _start_worker, (make_task, seed, size)) as worker:
+        yield (worker.submit(_next_batch).result() for _ in itertools.count())
+
+
+def _start_worker(make_task: Callable[[], Task], seed: int, size: int) -> None:
+    global _worker_stream
+    jax.config.update("jax_platforms", "cpu")
+    # These reach the whole process group, and the trainer needs data until its last checkpoint.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    _worker_stream = make_task().batches(seed, size)
+
+
+def _next_batch() -> Batch:
+    return next(_worker_stream)
+
+
+def _exit_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

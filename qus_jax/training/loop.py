@@ -22,10 +22,10 @@ from qus_jax.files import write_atomically
 from qus_jax.task import Batch, Task
 from qus_jax.training import data, step
 from qus_jax.training.checkpoints import FORMAT_VERSION, Checkpoints, Run
-from qus_jax.training.config import Config
+from qus_jax.training.config import Config, Pauses
 
-_MIN_VALIDATIONS = 20
 _UPDATES_IN_FLIGHT = 2
+_MAX_STREAMS_IN_ONE_PROCESS = 2
 # Hosts compare their clocks this often. In between, their devices never wait for them.
 _UPDATES_BETWEEN_AGREEMENTS = 10
 
@@ -56,6 +56,7 @@ def train(
     init_weights: str | os.PathLike[str] | None = None,
     command: str | None = None,
     threads: int | None = None,
+    make_task: Callable[[], Task] | None = None,
     progress: Callable[[Run], object] | None = None,
     stop: threading.Event | None = None,
 ) -> Outcome:
@@ -69,6 +70,8 @@ def train(
         init_weights: A weights file to start from. A resumed run ignores it.
         command: The command that repeats this run, to be recorded in the weights file.
         threads: The number of data streams on each host; one for each core by default.
+        make_task: A picklable function that returns `task` again. With it, more than two streams
+            each get a process, so that they do not queue for Python's lock. The data is the same.
         progress: Called after every update.
         stop: Setting it on any host ends the run with a checkpoint.
 
@@ -90,7 +93,7 @@ def train(
         trainer.start(init_weights)
         if trainer.progress < 1:
             trainer.begin_stage(command)
-            with data.interleave(trainer.streams(threads or count_cores())) as take:
+            with trainer.batches(threads or count_cores(), make_task) as take:
                 trainer.loop(take, progress or (lambda _: None), stop or threading.Event())
         else:
             trainer.write_files()
@@ -153,58 +156,63 @@ class _Trainer:
         if not self.run.stages or self.run.stages[-1] | stage != self.run.stages[-1]:
             self.run.stages.append({"first_step": self.run.step, **stage})
 
-    def streams(self, threads: int) -> list[Iterator[Batch]]:
-        """This host's data. No other host, and no earlier start of the run, has the same seeds."""
+    @contextlib.contextmanager
+    def batches(
+        self, threads: int, make_task: Callable[[], Task] | None
+    ) -> Iterator[Callable[[], Batch]]:
+        """This host's batches. No other host, and no earlier start, has the same seeds."""
         # Shapes agree only if all hosts interleave equally many streams.
-        (count,) = _largest_of_hosts(threads)
+        count = int(_largest_of_hosts(threads)[0])
         entropy = np.random.SeedSequence([self.config.seed, self.run.step, jax.process_index()])
         accumulation = self.config.accumulation
         size = self.config.batch_size * accumulation * jax.local_device_count()
         size //= jax.device_count()
-
-        def stream(seed: int) -> Iterator[Batch]:
-            for batch in self.task.batches(seed, size):
-                yield self.layout.split(batch, accumulation)
-
-        return [stream(int(seed) >> 1) for seed in entropy.generate_state(int(count))]
+        with contextlib.ExitStack() as stack:
+            streams: list[Iterator[Batch]] = []
+            for seed in (entropy.generate_state(count) >> 1).tolist():
+                if make_task is None or count <= _MAX_STREAMS_IN_ONE_PROCESS:
+                    stream = self.task.batches(seed, size)
+                else:
+                    stream = stack.enter_context(data.in_process(make_task, seed, size))
+                streams.append(self.layout.split(batch, accumulation) for batch in stream)
+            yield stack.enter_context(data.interleave(streams))
 
     def loop(
         self, take: Callable[[], Batch], report: Callable[[Run], object], stop: threading.Event
     ) -> None:
         """Updates until the run is over or `stop` is set."""
         config, run = self.config, self.run
-        update = step.make_update(self.task, config, self.layout)
+        update = step.Updates(self.task, config, self.layout)
         validate = step.make_validation(self.task)
         in_flight: collections.deque[jax.Array] = collections.deque()
         losses: list[float] = []
-        saved_at, validated_at = run.seconds, self.progress
+        pauses = Pauses(config, run.seconds, self.progress)
         origin = None
         over = False
         while not over:
             rate = config.learning_rate(run.step, run.seconds)
-            self.state, loss = update(self.state, take(), np.int32(run.step), np.float32(rate))
+            self.state, loss = update(self.state, take(), run.step, rate)
             run.step += 1
             run.examples += config.batch_size * config.accumulation
             in_flight.append(loss)
             if len(in_flight) > _UPDATES_IN_FLIGHT:
                 losses.append(float(in_flight.popleft()))
-            if origin is None:  # The clock starts once the first update has compiled.
-                origin = time.monotonic() - run.seconds
+            now = time.monotonic() - update.seconds_compiling
+            if origin is None:  # The clock starts once the streams deliver.
+                origin = now - run.seconds
             on_its_own = jax.process_count() == 1
             if on_its_own or run.step % _UPDATES_BETWEEN_AGREEMENTS == 0 or self.progress == 1:
-                run.seconds, stopped = _largest_of_hosts(time.monotonic() - origin, stop.is_set())
+                run.seconds, stopped = _largest_of_hosts(now - origin, stop.is_set())
                 over = bool(stopped) or self.progress == 1
-                save = over or run.seconds - saved_at >= config.checkpoint_seconds
-                if save or self.progress - validated_at >= 1 / _MIN_VALIDATIONS:
+                checkpoint, validation = pauses.due(run.seconds, self.progress)
+                if validation or over:
                     losses += map(float, in_flight)
                     self._record(rate, losses, validate(step.to_host(self.state.params)))
                     in_flight.clear()
                     losses.clear()
-                    validated_at = self.progress
-                if save:
+                if checkpoint or over:
                     self.checkpoints.save(self.state, run)
                     self.write_files()
-                    saved_at = run.seconds
             report(run)
 
     def _record(self, rate: float, losses: list[float], validation: dict[str, float]) -> None:

@@ -1,5 +1,6 @@
 """The compiled parts of training: one update, and validation."""
 
+import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -86,6 +87,26 @@ def make_update(task: Task, config: Config, layout: Layout) -> Any:
         out_shardings=everywhere,
         donate_argnums=0,
     )
+
+
+class Updates:
+    """Calls `make_update`'s function, and times its compilation for each new shape of batch."""
+
+    def __init__(self, task: Task, config: Config, layout: Layout) -> None:
+        self._function = make_update(task, config, layout)
+        self._executables: dict[Any, Any] = {}
+        self.seconds_compiling = 0.0
+
+    def __call__(
+        self, state: State, batches: Batch, step: int, rate: float
+    ) -> tuple[State, jax.Array]:
+        arguments = state, batches, np.int32(step), np.float32(rate)
+        shapes = tuple((leaf.shape, leaf.dtype) for leaf in jax.tree.leaves(batches))
+        if shapes not in self._executables:
+            started = time.monotonic()
+            self._executables[shapes] = self._function.lower(*arguments).compile()
+            self.seconds_compiling += time.monotonic() - started
+        return self._executables[shapes](*arguments)
 
 
 def make_validation(task: Task) -> Callable[[Params], dict[str, float]]:

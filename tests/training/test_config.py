@@ -4,6 +4,7 @@ import math
 import pytest
 
 from qus_jax.training import DEFAULTS, Config
+from qus_jax.training.config import Pauses
 
 CONFIG = Config(steps=10_000, minutes=None, peak_rate=1e-2, floor_rate=1e-4, warmup_steps=100)
 
@@ -39,3 +40,17 @@ def test_a_cosine_period_restarts_the_rate():
 def test_bad_values_are_named(name, value):
     with pytest.raises(ValueError, match=name):
         dataclasses.replace(CONFIG, **{name: value})
+
+
+@pytest.mark.parametrize(("pause", "checkpoints", "validations"), [(0, 8, 17), (40, 6, 6)])
+def test_slow_validations_become_rarer_instead_of_using_up_the_budget(
+    pause, checkpoints, validations
+):
+    config = Config(steps=10**9, minutes=1024 / 60, checkpoint_seconds=120)
+    pauses, seconds, decisions = Pauses(config, 0, 0), 0, []
+    while (seconds := seconds + 1) < 1024:
+        decisions.append(pauses.due(seconds, seconds / 1024))
+        seconds += pause * decisions[-1][1]
+    saved, validated = map(sum, zip(*decisions, strict=True))
+    assert saved == checkpoints
+    assert validations <= validated <= 1.5 * validations

@@ -88,7 +88,7 @@ def test_accumulating_gives_the_gradient_of_one_large_batch():
     for accumulation in (1, 4):
         config = dataclasses.replace(CONFIG, accumulation=accumulation, clip_norm=1e9)
         state = layout.replicate(step.initial_state(TASK.init(jax.random.key(0)), config))
-        update = step.make_update(TASK, config, layout)
+        update = step.Updates(TASK, config, layout)
         results.append(update(state, layout.split(batch, accumulation), 0, 0.1))
     for whole, accumulated in zip(*map(jax.tree.leaves, results), strict=True):
         np.testing.assert_allclose(accumulated, whole, rtol=1e-5)
