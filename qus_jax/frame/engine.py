@@ -5,7 +5,10 @@ Circuits are right up to phase, and not yet verified.
 """
 
 import contextlib
-from collections.abc import Sequence
+import dataclasses
+import itertools
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,40 +21,151 @@ from qus_jax.errors import NoCircuitFound
 from qus_jax.formats.target import MAX_QUBITS, TOLERANCE_FLOOR
 from qus_jax.frame import route
 from qus_jax.frame.frame import Frame
+from qus_jax.frame.moves import moves_of
 from qus_jax.frame.portfolio import Peel, Portfolio
 from qus_jax.frame.unwind import Unwinder, tidy
-from qus_jax.options import EFFORTS, Options, Progress
+from qus_jax.options import EFFORTS, MAX_BEAM_WIDTH, Options, Progress
 
 _TEMPERATURE = 0.05
+
+# The cost of a step grows with n, so small targets get more of everything.
+_ROUTE_WIDTHS = {1: 16, 2: 128, 3: 256, 4: 128, 5: 64}
+_SECOND_OPINIONS = {1: 0, 2: 3, 3: 5, 4: 3, 5: 1}
+_WIDE_PEELS = {1: 2, 2: 4, 3: 8, 4: 4, 5: 2}
+_NARROW, _WIDE, _WIDEST = 4, 32, 256
+_HIGH_EFFORT_WIDENING = 4
+_MAX_QUBITS_FOR_ALL_COLUMNS = 4
+# Stretches of the best circuit that are searched again, as shares of its length.
+_STRETCHES = ((0, 1), (0, 2 / 3), (1 / 3, 1), (1 / 6, 5 / 6))
+
+
+class _Way(NamedTuple):
+    """One route trial."""
+
+    frame: Frame
+    backwards: bool
+    guide: Hardware  # Whose prices steer the search.
 
 
 def solve(
     matrix: np.ndarray, tolerance: float, options: Options, source: Circuit | None = None
 ) -> Plan[Circuit]:
     """A short circuit for the matrix, and no costlier than `source`, a circuit known for it."""
-    hardware = options.hardware
-    network = route.network_file(options.weights)
-    level = EFFORTS.index(options.effort)
-    circuits = [] if source is None else [tidy(source, hardware)]
-    frames = [] if source is None else [Frame.of_circuit(source)]
     try:
         portfolio = Portfolio(matrix, tolerance, options.seed)
-        yield from portfolio.run([Peel(4)])
-        if not portfolio.frames or level:
-            yield from portfolio.run([Peel(4, True)])
-        if not portfolio.frames:
-            yield from portfolio.run([Peel(32), Peel(32, True)])
-        frames += portfolio.frames[:1]
     except NoCircuitFound:
         if source is None:
             raise
-    if not frames:
-        raise NoCircuitFound("the search ran out", "budget")
-    for frame in frames:
-        ways = [(frame, False), (frame, True)][: level + 1]
-        found = yield from _route(ways, hardware, options.beam_width or 64, options.seed, network)
-        circuits += found or [Unwinder(frame).finish(hardware)]
-    return min(circuits, key=lambda circuit: hardware.cost(circuit.gates))
+        portfolio = None  # The circuit is deeper than its floats can show.
+    search = _Search(count_qubits(matrix), options, portfolio, source)
+    rounds = (search.quick, search.normal, search.high)[: EFFORTS.index(options.effort) + 1]
+    for done, run_round in enumerate(rounds, start=1):
+        yield from run_round()
+        counts = () if search.best is None else (len(search.best), search.best.t_count)
+        options.report(Progress("frame", done, len(rounds), *counts))
+    if search.best is None:
+        raise NoCircuitFound(
+            "the matrix is exactly Clifford+T, but the search ran out before it found a circuit;"
+            " give it a higher effort, more time or a circuit to start from, or accept a close"
+            " circuit with epsilon= (--epsilon)",
+            "budget",
+        )
+    return search.best
+
+
+class _Search:
+    """The rounds of work on one target."""
+
+    def __init__(
+        self, n: int, options: Options, portfolio: Portfolio | None, source: Circuit | None
+    ) -> None:
+        self.best = None if source is None else tidy(source, options.hardware)
+        self._n, self._hardware, self._portfolio = n, options.hardware, portfolio
+        self._own_frames = [] if source is None else [Frame.of_circuit(source)]
+        self._width = options.beam_width or _ROUTE_WIDTHS[n]
+        temperature = _TEMPERATURE if options.temperature is None else options.temperature
+        network = route.network_file(options.weights)
+        self._router = _Router(options.hardware, options.seed, temperature, network)
+        self._tried: set[tuple[_Way, int]] = set()
+        # Uneven prices make a rougher landscape, so plain gate counting gets a try as well.
+        plain = dataclasses.replace(self._hardware, gate_costs=Hardware.create().gate_costs)
+        alike = np.array_equal(moves_of(plain, n).prices, moves_of(self._hardware, n).prices)
+        self._guides = [self._hardware] if alike else [self._hardware, plain]
+
+    def quick(self) -> Plan[None]:
+        """One peel, or more until one succeeds, and one route."""
+        yield from self._peel([Peel(_NARROW)])
+        for width in (_NARROW, _WIDE):
+            if self._is_stuck():
+                yield from self._peel(_varied_peels(width, 2))
+        yield from self._route_frames(1, [False], self._guides[:1], self._width)
+
+    def normal(self) -> Plan[None]:
+        """More peels, wider ones if they disagree, and routes in both directions."""
+        yield from self._peel(_varied_peels(_NARROW, _SECOND_OPINIONS[self._n]))
+        if self._portfolio is not None and not self._portfolio.is_unanimous:
+            yield from self._peel(_varied_peels(_WIDE, _WIDE_PEELS[self._n]))
+        if self._is_stuck() and self._n < MAX_QUBITS:
+            yield from self._peel(_varied_peels(_WIDEST, 2))
+        yield from self._route_frames(4, [False, True], self._guides, self._width)
+        if self._n < MAX_QUBITS:
+            yield from self._refine(_STRETCHES[1:3])
+
+    def high(self) -> Plan[None]:
+        """Many peels, wide routes, and new searches on stretches of the best circuit."""
+        peels = _varied_peels(_NARROW, 8) + _varied_peels(_WIDE, 2 * _WIDE_PEELS[self._n])
+        if self._n <= _MAX_QUBITS_FOR_ALL_COLUMNS:
+            peels += [each._replace(all_columns=True) for each in _varied_peels(_NARROW, 4)]
+        yield from self._peel(peels)
+        if self._is_stuck():
+            yield from self._peel(_varied_peels(_WIDEST, 2))
+        yield from self._route_frames(8, [False, True], self._guides, self._width)
+        wide = min(_HIGH_EFFORT_WIDENING * self._width, MAX_BEAM_WIDTH)
+        yield from self._route_frames(2, [False, True], self._guides, wide)
+        for _ in range(2):
+            yield from self._refine(_STRETCHES)
+
+    def _is_stuck(self) -> bool:
+        return not self._own_frames and not (self._portfolio and self._portfolio.frames)
+
+    def _peel(self, peels: Sequence[Peel]) -> Plan[None]:
+        if self._portfolio is not None and not self._portfolio.is_optimal:
+            yield from self._portfolio.run(peels)
+
+    def _route_frames(
+        self, count: int, directions: Sequence[bool], guides: Sequence[Hardware], width: int
+    ) -> Plan[None]:
+        """Routes the source's frame and up to `count` of those with the fewest rotations."""
+        peeled = [] if self._portfolio is None else self._portfolio.frames[:count]
+        fewest = [frame for frame in peeled if len(frame.rotations) == len(peeled[0].rotations)]
+        for frames in (self._own_frames, fewest):
+            ways = [_Way(*parts) for parts in itertools.product(frames, directions, guides)]
+            ways = [way for way in ways if (way, width) not in self._tried]
+            self._tried.update((way, width) for way in ways)
+            circuits = yield from self._router.run(ways, width)
+            if ways and not circuits:
+                circuits = [Unwinder(ways[0].frame).finish(self._hardware)]
+            self._keep(circuits)
+
+    def _refine(self, stretches: Sequence[tuple[float, float]]) -> Plan[None]:
+        """Searches stretches again. The network is surer of itself on these shorter frames."""
+        for start, stop in stretches:
+            if self.best is None or len(self.best) < 2:
+                return
+            gates = self.best.gates
+            first, last = round(start * len(gates)), round(stop * len(gates))
+            frame = Frame.of_circuit(Circuit(self._n, gates[first:last]))
+            ways = [_Way(frame, backwards, self._hardware) for backwards in (False, True)]
+            parts = yield from self._router.run(ways, self._width)
+            self._keep(
+                tidy(Circuit(self._n, gates[:first] + part.gates + gates[last:]), self._hardware)
+                for part in parts
+            )
+
+    def _keep(self, circuits: Iterable[Circuit]) -> None:
+        for circuit in circuits:
+            rivals = [circuit] if self.best is None else [self.best, circuit]
+            self.best = _cheapest(rivals, self._hardware)
 
 
 def reroute(
@@ -73,29 +187,45 @@ def reroute(
         with contextlib.suppress(NoCircuitFound):  # Floats do not show the deepest matrices.
             portfolio = Portfolio(circuit.unitary(), TOLERANCE_FLOOR, seed)
             portfolio.add(frames[0])
-            if portfolio.slack > 0:
-                yield from portfolio.run([Peel(4, backwards, _TEMPERATURE)])
+            if not portfolio.is_optimal:
+                yield from portfolio.run([Peel(_NARROW, backwards, 0.3)])
             if len(portfolio.frames[0].rotations) < len(frames[0].rotations):
                 frames.append(portfolio.frames[0])
-    ways = [(frame, backwards) for frame in frames]
-    found = yield from _route(ways, hardware, width, seed, network or route.network_file(None))
-    return min([*found, circuit], key=lambda each: hardware.cost(each.gates))
+    router = _Router(hardware, seed, _TEMPERATURE, network or route.network_file(None))
+    found = yield from router.run([_Way(frame, backwards, hardware) for frame in frames], width)
+    return _cheapest([*found, circuit], hardware)
 
 
-def _route(
-    ways: Sequence[tuple[Frame, bool]],
-    hardware: Hardware,
-    width: int,
-    seed: int,
-    network: weights.Source,
-) -> Plan[list[Circuit]]:
-    ways = [(frame.inverse() if back else frame, back) for frame, back in ways if route.fits(frame)]
-    outputs = yield [
-        route.make_trial(frame, hardware, width, trial_key(seed, 1, number), _TEMPERATURE, network)
-        for number, (frame, _) in enumerate(ways)
-    ]
-    circuits = []
-    for (frame, backwards), routed in zip(ways, outputs, strict=True):
-        if (circuit := route.read_circuit(routed, frame)) is not None:
-            circuits.append(tidy(circuit.inverse() if backwards else circuit, hardware))
-    return circuits
+class _Router:
+    """Runs route trials, each with the next random key."""
+
+    def __init__(
+        self, hardware: Hardware, seed: int, temperature: float, network: weights.Source
+    ) -> None:
+        self._hardware, self._temperature, self._network = hardware, temperature, network
+        self._keys = (trial_key(seed, 1, number) for number in itertools.count())
+
+    def run(self, ways: Sequence[_Way], width: int) -> Plan[list[Circuit]]:
+        """The circuits that these trials find, in the gate set."""
+        ways = [way for way in ways if route.fits(way.frame)]
+        frames = [way.frame.inverse() if way.backwards else way.frame for way in ways]
+        outputs = yield [
+            route.make_trial(frame, way.guide, width, key, self._temperature, self._network)
+            for frame, way, key in zip(frames, ways, self._keys, strict=False)
+        ]
+        circuits = map(route.read_circuit, outputs, frames)
+        return [
+            tidy(circuit.inverse() if way.backwards else circuit, self._hardware)
+            for way, circuit in zip(ways, circuits, strict=True)
+            if circuit is not None
+        ]
+
+
+def _cheapest(circuits: Iterable[Circuit], hardware: Hardware) -> Circuit:
+    """The first of the cheapest."""
+    return min(circuits, key=lambda circuit: hardware.cost(circuit.gates))
+
+
+def _varied_peels(width: int, count: int) -> list[Peel]:
+    """Peels in alternating directions. Noise breaks the many ties of structured matrices."""
+    return [Peel(width, number % 2 == 0, (0.3, 1.0)[number // 2 % 2]) for number in range(count)]

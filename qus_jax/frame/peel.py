@@ -1,6 +1,6 @@
 """Stage 1: finds a frame for a matrix by undoing one Pauli rotation at a time.
 
-A state is the exact columns of `ring.py`, as [2, C, P] numerators. An entry costs 1 + sde, and a
+A state is the exact columns of `ring.py`. An entry costs 1 + sde, and a
 state scores the sum over columns of log₂ of their cost, which is 0 for a Clifford.
 
 Axes: B states, C columns, P = 4ⁿ Paulis, which are also the actions.
@@ -30,8 +30,10 @@ _SHORTLIST_PER_SLOT = 4
 
 @chex.dataclass(frozen=True)
 class _States:
-    numerators: jax.Array  # [B, 2, C, P] int32
+    a: jax.Array  # [B, C, P] int32: each entry is (a + b√2) / 2^E.
+    b: jax.Array
     rotations: jax.Array  # [B] float32: undone so far.
+    merging: jax.Array  # [B, P] bool: axes that would merge with one of those, and the identity.
 
 
 class _Inputs(NamedTuple):
@@ -55,12 +57,14 @@ class PeelKernel:
 
     def __call__(self, constants: tuple[()], inputs: _Inputs) -> beam.Outcome:
         shape = (len(inputs.key), self.width)
-        numerators = inputs.numerators[:, None]
+        a, b = jnp.repeat(inputs.numerators[:, :, None], self.width, axis=2).swapaxes(0, 1)
         start = beam.Start(
             problem=(),
             roots=_States(
-                numerators=jnp.broadcast_to(numerators, shape + numerators.shape[2:]),
+                a=a,
+                b=b,
                 rotations=jnp.zeros(shape, jnp.float32),
+                merging=jnp.zeros((*shape, a.shape[-1]), bool).at[..., 0].set(True),
             ),
             live=jnp.broadcast_to(jnp.arange(self.width) == 0, shape),
             key=inputs.key,
@@ -106,43 +110,45 @@ def _count_qubits(numerators: np.ndarray | jax.Array) -> int:
     return numerators.shape[-1].bit_length() // 2
 
 
-def _valuations(numerators: jax.Array) -> jax.Array:
+def _valuations(states: _States) -> jax.Array:
     """[B, C, P]: how often √2 divides each entry's numerator; 64 for zero."""
-    zeros = jax.lax.population_count(~numerators & (numerators - 1))
-    return jnp.minimum(2 * zeros[:, 0], 2 * zeros[:, 1] + 1)
+    a_zeros, b_zeros = (jax.lax.population_count(~x & (x - 1)) for x in (states.a, states.b))
+    return jnp.minimum(2 * a_zeros, 2 * b_zeros + 1)
 
 
-def _costs(numerators: jax.Array) -> jax.Array:
-    return jnp.maximum(2 * ring.EXPONENT + 1 - _valuations(numerators), 0).astype(jnp.float32)
+def _costs(states: _States) -> jax.Array:
+    return jnp.maximum(2 * ring.EXPONENT + 1 - _valuations(states), 0).astype(jnp.float32)
 
 
-def _magnitudes(numerators: jax.Array) -> jax.Array:
+def _magnitudes(states: _States) -> jax.Array:
     """[B, C, P]: a word for each entry that ignores its sign."""
-    a, b = numerators[:, 0], numerators[:, 1]
-    mixed = a * 0x2545F491 + b * 0x1B873593
-    return jnp.abs(mixed).astype(jnp.uint32)
+    return jnp.abs(states.a * 0x2545F491 + states.b * 0x1B873593).astype(jnp.uint32)
 
 
 def _undo_rotation(_: tuple[()], states: _States, actions: jax.Array) -> _States:
     """Entries that anticommute with the axis Q pair up as P and PQ, and turn by 45 degrees."""
-    numerators = states.numerators
-    paulis = jnp.asarray(packed.all_axes(_count_qubits(numerators)))
+    paulis = jnp.asarray(packed.all_axes(_count_qubits(states.a)))
     axes = beam.take(paulis, actions)[:, None]
     signs = 1 - 2 * (packed.times_i(axes, paulis ^ axes) >> packed.SIGN_SHIFT).astype(jnp.int32)
-    partners = (jnp.arange(len(paulis)) ^ actions[:, None])[:, None, None]
-    partner = jnp.take_along_axis(numerators, partners, axis=-1, mode="promise_in_bounds")
-    sums = numerators + signs[:, None, None] * partner
-    turned = jnp.stack([sums[:, 1], sums[:, 0] >> 1], axis=1)  # (a + b√2) / √2
-    turns = packed.anticommute(axes, paulis)[:, None, None]
-    return _States(numerators=jnp.where(turns, turned, numerators), rotations=states.rotations + 1)
+    # P is the low bits of a flat position. A gather with one index is many times faster on a CPU.
+    positions = jnp.arange(states.a.size, dtype=jnp.uint32).reshape(states.a.shape)
+    partners = positions ^ actions[:, None, None].astype(jnp.uint32)
+    a, b = (x + signs[:, None] * beam.take(x.ravel(), partners) for x in (states.a, states.b))
+    turns = packed.anticommute(axes, paulis)
+    return _States(
+        a=jnp.where(turns[:, None], b, states.a),  # (a + b√2) / √2 = b + (a / 2)√2
+        b=jnp.where(turns[:, None], a >> 1, states.b),
+        rotations=states.rotations + 1,
+        merging=states.merging & ~turns | (axes == paulis),
+    )
 
 
 def _summarise(_: tuple[()], states: _States) -> beam.Summary:
-    costs = _costs(states.numerators)
+    costs = _costs(states)
     totals = costs.sum(axis=-1)  # [B, C]
     deepest = costs.max(axis=(1, 2)) - 1
     # A Clifford only permutes the Paulis and changes their signs, so it keeps this hash.
-    magnitudes = _magnitudes(states.numerators)
+    magnitudes = _magnitudes(states)
     by_pauli = packed.fingerprint(magnitudes.swapaxes(1, 2))
     # One rotation lowers the sde by at most one. Past the exponent, numerators would be cut off.
     floor = jnp.where(deepest < 2 * ring.EXPONENT - 1, states.rotations + deepest, jnp.inf)
@@ -168,8 +174,7 @@ def _estimate_scores(_: tuple[()], states: _States) -> jax.Array:
     but saves if the two agree in sde, in their next digit, or in magnitude. Each of these terms is
     a product f(P) g(PQ), so Walsh-Hadamard transforms sum it for all axes Q at once.
     """
-    numerators = states.numerators
-    size = 2 ** _count_qubits(numerators)
+    size = 2 ** _count_qubits(states.a)
     overlaps = np.bitwise_count(np.arange(size)[:, None] & np.arange(size))
     walsh = ((-1.0) ** overlaps).astype(np.float32)
 
@@ -178,11 +183,11 @@ def _estimate_scores(_: tuple[()], states: _States) -> jax.Array:
         half = jnp.matmul(values, walsh, precision="highest")
         return jnp.matmul(half.swapaxes(-1, -2), walsh, precision="highest")
 
-    costs, valuations = _costs(numerators), _valuations(numerators)
+    costs, valuations = _costs(states), _valuations(states)
     present = jnp.minimum(costs, 1)
-    other = jnp.where(valuations % 2, numerators[:, 0], numerators[:, 1])
+    other = jnp.where(valuations % 2, states.a, states.b)
     next_digit = other >> ((valuations + 1) // 2 & 31)
-    magnitudes = packed.scramble(_magnitudes(numerators)).astype(jnp.int32)
+    magnitudes = packed.scramble(_magnitudes(states)).astype(jnp.int32)
 
     def sign(bits: jax.Array, height: jax.Array) -> jax.Array:
         return jnp.where(bits & 1, -height, height)
@@ -209,4 +214,4 @@ def _estimate_scores(_: tuple[()], states: _States) -> jax.Array:
     plain, signed = transform(pairs) / size**2  # [B, C, z, x], each pair counted twice.
     added = (lone[0, ..., :1, :1] - lone[0]) / 2 + (plain - walsh * signed) / 4
     totals = costs.sum(axis=-1, keepdims=True) + added.reshape(costs.shape)
-    return jnp.where(jnp.arange(size**2) == 0, jnp.inf, _score(jnp.maximum(totals, 1)))
+    return jnp.where(states.merging, jnp.inf, _score(jnp.maximum(totals, 1)))

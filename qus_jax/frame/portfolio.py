@@ -39,6 +39,7 @@ class Portfolio:
         self._matrix, self._tolerance, self._seed = matrix, tolerance, seed
         self._exact: dict[tuple[bool, bool], np.ndarray | None] = {}
         self._trials = 0
+        self._lengths: set[int | None] = set()
         exact = self._recognised(False, False)
         if exact is None:
             raise NoCircuitFound(_explain_inexact(matrix, tolerance), "inexact")
@@ -51,9 +52,14 @@ class Portfolio:
         self._least_possible = _least_rotations(exact)
 
     @property
-    def slack(self) -> float:
-        """How many rotations the best frame has above a lower bound."""
-        return len(self.frames[0].rotations) - self._least_possible if self.frames else np.inf
+    def is_optimal(self) -> bool:
+        """Whether the best frame meets a lower bound on the rotations."""
+        return bool(self.frames) and len(self.frames[0].rotations) <= self._least_possible
+
+    @property
+    def is_unanimous(self) -> bool:
+        """Whether every peel so far ended with the same number of rotations."""
+        return len(self._lengths) == 1 and None not in self._lengths
 
     def add(self, frame: Frame) -> None:
         """Keeps a frame, unless one with the same axes is known."""
@@ -77,7 +83,9 @@ class Portfolio:
                 trials.append(trial._replace(grace=grace))
                 directions.append(backwards)
         for backwards, outcome in zip(directions, (yield trials), strict=True):
-            if frame := peel.read_frame(outcome, self._oriented(backwards)):
+            frame = peel.read_frame(outcome, self._oriented(backwards))
+            self._lengths.add(None if frame is None else len(frame.rotations))
+            if frame is not None:
                 self.add(frame.inverse() if backwards else frame)
 
     def _oriented(self, backwards: bool) -> np.ndarray:

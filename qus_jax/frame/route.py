@@ -37,6 +37,7 @@ _LEAST_VARIANTS = 256
 _OFFERS = 48
 _PATIENCE = 24
 _LINGER = 6
+TUNE = [2.0, 0.25, 1]
 
 
 @chex.dataclass(frozen=True)
@@ -144,7 +145,8 @@ def make_trial(
     rows = np.zeros(2 * n + slots, np.uint32)
     remaining = Unwinder(frame).rows
     rows[: len(remaining)] = remaining
-    inputs = _Inputs(rows, moves_of(hardware, n), key, np.float32(temperature))
+    m = moves_of(hardware, n); m = m._replace(pauli_prices=np.array([*m.pauli_prices, *TUNE], np.float32))
+    inputs = _Inputs(rows, m, key, np.float32(temperature))
     return Trial(RouteKernel(n, slots, width, network), inputs)
 
 
@@ -172,9 +174,10 @@ def _estimate_costs(params: weights.Params, moves: Moves, states: _States) -> ja
     prices = jnp.where(is_s & merges[:, :, None, None], 0, moves.prices)
     # The lengths count the coming move at the mean price of its kind.
     surcharges = prices - jnp.where(is_one_qubit, *moves.mean_prices)
-    doubts = _POLICY_WEIGHT * moves.mean_prices.mean() * jax.nn.softplus(-logits)
+    # A cheap curve in the shape of −log sigmoid.
+    doubts = moves.pauli_prices[3] * moves.mean_prices.mean() * (jnp.sqrt(logits**2 + 2) - logits) / 2
     values = (lengths * moves.mean_prices).sum(axis=1)
-    values += _RANK * jax.lax.population_count(jnp.bitwise_or.reduce(states.residues, axis=1))
+    values += moves.pauli_prices[4] * jax.lax.population_count(jnp.bitwise_or.reduce(states.residues, axis=1))
     estimates = values[:, None] + (surcharges + doubts).reshape(len(values), -1)
     return jnp.rint(64 * estimates) / 64  # Rounding hides the last bits, where devices differ.
 
@@ -209,7 +212,7 @@ def _make_move(moves: Moves, states: _States, actions: jax.Array) -> _States:
     # A Z here flips the signs of the rows with an X here, and the other way round.
     patterns = _patterns(rows[:, None], jnp.stack([second, first + packed.Z_SHIFT], axis=1), n)
     new_offers = _reduce(patterns, states.residues)  # [S, 2]
-    x_price, z_price, z_on_t_price = moves.pauli_prices
+    x_price, z_price, z_on_t_price = moves.pauli_prices[:3]
     new_prices = jnp.stack(
         [jnp.where(left, z_on_t_price, z_price), jnp.full(len(left), x_price)], 1
     )
@@ -241,10 +244,7 @@ def _summarise(moves: Moves, states: _States) -> beam.Summary:
     fixes = (offers ^ wrong)[:, :, None] == offers[:, None]
     guess = 2.5 * moves.pauli_prices[1]
     fix_price = jnp.where(fixes, prices[:, :, None] + prices[:, None], guess).min(axis=(1, 2))
-    if _SIGNPRINT == 1:
-        axes = jnp.concatenate([axes, wrong], axis=1)
-    if _SIGNPRINT == 2:
-        axes = jnp.concatenate([axes, wrong, states.residues], axis=1)
+    axes = jnp.concatenate([axes, wrong * (moves.pauli_prices[5] > 0), states.residues * (moves.pauli_prices[5] > 1)], axis=1)
     return beam.Summary(
         fingerprint=packed.fingerprint(axes),
         solved=solved,
