@@ -25,11 +25,11 @@ MAX_STATE_QUBITS = 24
 # Limits on amplitudes times gates: a fraction of a second, and about a minute.
 QUICK_WORK = 2**26
 MAX_WORK = 2**34
+MAX_TERMS = 500_000  # The limit on Pauli terms times rotations, about a second.
 
 # Two Gaussian states both overlap a given direction by less than this with odds of 4 in 10⁷.
 _LEAST_OVERLAP = 0.03
 _MAX_CYCLES = 8
-_MAX_TERMS = 300_000
 _NEGLIGIBLE = 1e-14
 
 
@@ -113,7 +113,9 @@ def mismatch(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
     return float(np.linalg.norm(first - ratio * np.exp(1j * phase) * second)), phase
 
 
-def by_frame(first: Sequence[Step], second: Sequence[Step], num_qubits: int) -> Bounds:
+def by_frame(
+    first: Sequence[Step], second: Sequence[Step], num_qubits: int, max_terms: int = MAX_TERMS
+) -> Bounds:
     """Cancels the rotations of B†A, then follows each X and Z through those that are left.
 
     It needs no state, so it works at any width, but gives up if too much is left.
@@ -127,7 +129,7 @@ def by_frame(first: Sequence[Step], second: Sequence[Step], num_qubits: int) -> 
         if len(product.rotations) == len(serials):
             break
 
-    lower, upper, work = 0.0, 0.0, _MAX_TERMS + 4 * num_qubits
+    lower, upper, work = 0.0, 0.0, max_terms + 4 * num_qubits
     rotations = list(product.rotations.values())
     for generator, expected in zip(generators(num_qubits), product.xs + product.zs, strict=True):
         terms, work = _propagated(generator, rotations, work)

@@ -54,7 +54,11 @@ def compare(
     active = sorted(_active(a) | _active(b))
     order = active + sorted(set(range(a.num_qubits)) - set(active))  # Idle qubits are left out.
     first, second = (
-        events.flatten(circuit, {circuit.qubits[old]: new for new, old in enumerate(order)})
+        events.flatten(
+            circuit,
+            {circuit.qubits[old]: new for new, old in enumerate(order)},
+            {clbit: number for number, clbit in enumerate(circuit.clbits)},
+        )
         for circuit in (a, b)
     )
     tried = []

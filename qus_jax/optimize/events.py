@@ -27,7 +27,7 @@ class Event(NamedTuple):
         qubits: The qubits it acts on.
         clbits: The bits it writes or tests, the least significant first.
         detail: For "if", the value tested for and the steps of both branches. For "opaque",
-            Qiskit's operation.
+            a description that is equal only for equal operations.
     """
 
     kind: str
@@ -43,11 +43,12 @@ class Branch(NamedTuple):
     memory: int
 
 
-def flatten(circuit: "QuantumCircuit", numbers: Mapping[Any, int]) -> list[Step | Event]:
-    """The circuit's steps and events, on the qubits as `numbers` numbers them."""
+def flatten(
+    circuit: "QuantumCircuit", numbers: Mapping[Any, int], clbit_numbers: Mapping[Any, int]
+) -> list[Step | Event]:
+    """The circuit's steps and events, on qubits and bits with these numbers."""
     from qiskit.circuit import Measure, Reset
 
-    clbit_numbers = {clbit: number for number, clbit in enumerate(circuit.clbits)}
     flat: list[Step | Event] = []
     for instruction, qubits, lowered in walk(circuit, numbers):
         if is_idle(instruction):
@@ -55,30 +56,43 @@ def flatten(circuit: "QuantumCircuit", numbers: Mapping[Any, int]) -> list[Step 
         if lowered:
             flat += lowered[0]
             continue
+        operation = instruction.operation
         clbits = tuple(clbit_numbers[clbit] for clbit in instruction.clbits)
-        if isinstance(instruction.operation, Measure | Reset):
+        if isinstance(operation, Measure | Reset):
             flat.append(Event(instruction.name, qubits, clbits))
+        elif instruction.is_control_flow() and isinstance(
+            getattr(operation, "condition", 0), tuple
+        ):
+            flat.append(_conditional(operation, qubits, clbits, clbit_numbers))
         else:
-            conditional = _conditional(instruction.operation, qubits, clbit_numbers)
-            flat.append(conditional or Event("opaque", qubits, clbits, instruction.operation))
+            flat.append(Event("opaque", qubits, clbits, operation))
     return flat
 
 
 def _conditional(
-    operation: Any, qubits: tuple[int, ...], clbit_numbers: Mapping[Any, int]
-) -> Event | None:
-    """The event for a choice between two unitaries on the value of a bit or register."""
-    if operation.name != "if_else" or not isinstance(operation.condition, tuple):
-        return None
-    branches = [
-        tuple(flatten(block, dict(zip(block.qubits, qubits, strict=True))))
+    operation: Any,
+    qubits: tuple[int, ...],
+    clbits: tuple[int, ...],
+    clbit_numbers: Mapping[Any, int],
+) -> Event:
+    """The event for a choice or a loop that tests the value of a bit or register."""
+    bodies = [
+        flatten(
+            block,
+            dict(zip(block.qubits, qubits, strict=True)),
+            dict(zip(block.clbits, clbits, strict=True)),
+        )
         for block in operation.blocks
     ]
-    if any(isinstance(step, Event) for branch in branches for step in branch):
-        return None
-    tested, value = operation.condition
-    clbits = tuple(map(clbit_numbers.__getitem__, [tested] if tested in clbit_numbers else tested))
-    return Event("if", tuple(sorted(qubits)), clbits, (int(value), *[*branches, ()][:2]))
+    subject, value = operation.condition
+    tested = tuple(
+        clbit_numbers[bit] for bit in ([subject] if subject in clbit_numbers else subject)
+    )
+    qubits = tuple(sorted(qubits))
+    if operation.name == "if_else" and not any(isinstance(s, Event) for b in bodies for s in b):
+        return Event("if", qubits, tested, (int(value), *[*bodies, []][:2]))
+    detail = operation.name, tested, int(value), bodies
+    return Event("opaque", qubits, tuple(sorted({*clbits, *tested})), detail)
 
 
 def final_measurements(flat: Sequence[Step | Event]) -> dict[tuple[int, int], int]:

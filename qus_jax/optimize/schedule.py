@@ -39,18 +39,24 @@ class Stage(NamedTuple):
 
 
 _COLD = (0.0,)
-_WARM = (0.4, 0.35, 0.3, 0.25, 0.2, 0.0, 0.0)
+_WARM = (0.7, 0.55, 0.4, 0.25, 0.0, 0.0)
+
+# Each pair of qubits and beam width is compiled, so there are few. Many narrow searches on short
+# windows gain more than a few wide ones.
+_SHORT = Search(5, 30, 16)
+_PEELED = Search(5, 40, 16, peel=True)
+_VARIED = (Search(5, 48, 64, peel=True), _SHORT, Search(8, 56, 16), _SHORT)
 
 _STAGES = {
     "quick": (
         Stage(6, 30_000, 2, _COLD),
-        Stage(2, 2_000, 2, _COLD, (Search(5, 30, 16),), 100),
+        Stage(3, 3_000, 2, _COLD, (_SHORT,), 100),
     ),
-    "normal": (
-        Stage(8, 4_000, 4, _WARM),
-        Stage(8, 2_000, 4, _COLD, (Search(5, 40, 16), Search(5, 40, 16, True)), 1000),
+    "normal": (Stage(8, 20_000, 4, _WARM, (_PEELED, _SHORT), 1_000),),
+    "high": (
+        Stage(48, 40_000, 20, _WARM, _VARIED, 4_000),
+        Stage(4, 400, 4, _COLD, (Search(5, 48, 256),), 20),
     ),
-    "high": (Stage(40, 10_000, 20, _WARM, (Search(5, 40, 64), Search(7, 60, 64)), 1000),),
 }
 
 

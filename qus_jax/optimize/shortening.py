@@ -1,18 +1,16 @@
-"""The loop that shortens a program, and the check of its result."""
+"""The loop that shortens a program."""
 
 import dataclasses
 import functools
-import math
 import random
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from qus_jax.circuit import Circuit, Hardware, peephole
 from qus_jax.circuit.gates import DEFAULT_GATE_SET
 from qus_jax.formats.lowering import Rz
-from qus_jax.optimize import annealing, bounds, hadamards, rotations, schedule
-from qus_jax.optimize.program import Fence, Operation, Program, fences_last, rewritten, shuffled
+from qus_jax.optimize import annealing, hadamards, rotations, schedule
+from qus_jax.optimize.program import Operation, Program, fences_last, rewritten, shuffled
+from qus_jax.optimize.proof import proves_equal
 from qus_jax.options import Budget, Options, Progress
 
 if TYPE_CHECKING:
@@ -37,31 +35,6 @@ def shorten_program(program: Program, options: Options, budget: Budget) -> Progr
     if not hardware.allows(best.gates) or not proves_equal(compact, best, options.seed):
         raise RuntimeError("the optimised circuit failed its verification; this is a bug")
     return _renumbered(best, dict(enumerate(active)), program.num_qubits)
-
-
-def proves_equal(first: Program, second: Program, seed: int = 0) -> bool:
-    """Whether a quick check shows two programs equal; by simulation, global phase included."""
-    fences = [[op for op in each.operations if isinstance(op, Fence)] for each in (first, second)]
-    if fences[0] != fences[1]:
-        return False
-    rng = np.random.default_rng(seed)
-    stand_ins = [bounds.stand_in(fence.qubits, rng) for fence in fences[0]]
-    one, other = (
-        [
-            step
-            for operation in program.operations
-            for step in (
-                stand_ins[operation.number] if isinstance(operation, Fence) else [operation]
-            )
-        ]
-        for program in (first, second)
-    )
-    if (len(one) + len(other) + 1) << first.num_qubits + 1 > bounds.QUICK_WORK:
-        return bounds.by_frame(one, other, first.num_qubits).upper <= bounds.TOLERANCE
-    states = bounds.random_states(first.num_qubits, 2, rng)
-    gap, phase = bounds.mismatch(bounds.evolve(one, states), bounds.evolve(other, states))
-    drift = math.remainder(first.phase + phase - second.phase, math.tau)
-    return gap <= bounds.TOLERANCE and abs(drift) <= bounds.TOLERANCE
 
 
 class _Run:
@@ -103,7 +76,7 @@ class _Run:
             search = stage.searches[number % len(stage.searches)]
             *bold, program = self._resynthesiser.improve(program, search, stage.max_windows)
             # New rotations are kept only while the whole can still be shown equal.
-            if bold and proves_equal(self.original, bold[0], self.options.seed):
+            if bold and proves_equal(self.original, bold[0], self.options.seed, hurried=True):
                 program = bold[0]
             start = program = self._offer(program)
         if not self.budget.expired:

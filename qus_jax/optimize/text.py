@@ -1,8 +1,9 @@
 """Writes any program that the optimizer returns as OpenQASM."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from qus_jax.errors import InvalidTarget
 from qus_jax.optimize.conversion import body_of
@@ -23,7 +24,8 @@ def write_program(circuit: "QuantumCircuit", version: int = 2) -> str:
     from qiskit.exceptions import QiskitError
 
     try:
-        text = (qasm2 if version == 2 else qasm3).dumps(_exportable(circuit, version))
+        plain = _exportable(_in_order(circuit), version)
+        text = qasm2.dumps(plain) if version == 2 else qasm3.dumps(plain, allow_aliasing=True)
     except QiskitError as error:
         message = f"the program cannot be written as OpenQASM {version}: {error.message}"
         raise InvalidTarget(message) from None
@@ -33,6 +35,30 @@ def write_program(circuit: "QuantumCircuit", version: int = 2) -> str:
     if abs(phase) > 1e-13:
         lines.insert(2, f"// global phase: {phase!r}" if version == 2 else f"gphase({phase!r});")
     return "\n".join(lines) + "\n"
+
+
+def _in_order(circuit: "QuantumCircuit") -> "QuantumCircuit":
+    """The circuit with every bit in a register, in order, as exporters would else renumber them."""
+    from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+
+    if circuit.layout is not None:  # Its qubits are physical, and are written by number.
+        return circuit
+    registers: list[Any] = []
+    taken = {register.name for register in circuit.qregs + circuit.cregs}
+    names = (name for number in itertools.count() if (name := f"r{number}") not in taken)
+    for bits, kind in ((circuit.qubits, QuantumRegister), (circuit.clbits, ClassicalRegister)):
+        for bit in bits:
+            places = circuit.find_bit(bit).registers
+            if kind is QuantumRegister:
+                places = places[:1]  # Any others are aliases, which only conditions have a use for.
+            registers += [register for register, index in places if index == 0]
+            registers += [] if places else [kind(bits=[bit], name=next(names))]
+    if registers == circuit.qregs + circuit.cregs:
+        return circuit
+    ordered = QuantumCircuit(circuit.qubits, circuit.clbits, *registers)
+    for instruction in circuit.data:
+        ordered.append(instruction, copy=False)
+    return ordered
 
 
 def _exportable(circuit: "QuantumCircuit", version: int) -> "QuantumCircuit":

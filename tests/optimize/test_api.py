@@ -13,6 +13,7 @@ from qiskit.transpiler import CouplingMap, PassManager
 from qus_jax import Circuit, InvalidTarget, optimize_circuit
 from qus_jax.circuit import DEFAULT_GATE_SET, Hardware, distances, peephole
 from qus_jax.circuit.gates import GATE_NAMES, parse_gates
+from qus_jax.formats.qasm import read_program
 from qus_jax.optimize import annealing, shorten
 from qus_jax.optimize.equivalence import compare
 from qus_jax.optimize.qiskit_pass import OptimizeCliffordTPass
@@ -67,6 +68,13 @@ def test_openqasm_3_comes_back_as_3_with_its_phase():
     result = optimize_circuit(source, effort="quick")
     assert result.startswith("OPENQASM 3")
     assert Operator(qasm3.loads(result)) == Operator(qasm3.loads(source))
+
+
+def test_single_qubits_and_bits_keep_their_positions():
+    source = """OPENQASM 3; include "stdgates.inc"; qubit[2] a; qubit b; bit[2] c; bit d;
+    h a; t b; d = measure b; if (d) { x a[1]; } else { h b; }
+    while (d) { h b; d = measure b; if (c == 1) { reset b; } } c = measure a;"""
+    assert compare(read_program(source), read_program(optimize_circuit(source))).equal
 
 
 def test_a_users_gate_is_not_mistaken_for_the_standard_one_of_its_name():

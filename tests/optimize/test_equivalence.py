@@ -109,6 +109,8 @@ MEASURE = "measure q[0] -> c[0];"
         (MEASURE + "if(c==1) x q[1];", MEASURE + "if(c==0) x q[1];", False),
         (MEASURE + "if(c==1) x q[1];", "if(c==1) x q[1];" + MEASURE, False),
         (MEASURE + "x q[0]; h q[0];", "x q[0];" + MEASURE + "h q[0];", False),
+        ("if(c==1) reset q[0]; s q[1];", "t q[1]; if(c==1) reset q[0]; t q[1];", True),
+        (MEASURE + "if(c==1) reset q[1];", MEASURE + "if(c==0) reset q[1];", None),
         ("h q[0]; reset q[0];", "reset q[0];", True),
         ("reset q[0]; h q[0];", "reset q[0];", False),
         ("opaque g a; g q[0]; t q[1]; t q[1];", "opaque g a; s q[1]; g q[0];", True),
