@@ -63,14 +63,14 @@ class _BareNetwork:
         unitaries = unitary_group.rvs(2**self.search.num_qubits, count, random_state=0)
         return self.search.constants(), residual.from_complex(unitaries)
 
-    def __call__(self, constants: Any, factors: jax.Array) -> jax.Array:
+    def __call__(self, constants: Any, inputs: jax.Array) -> jax.Array:
         params, residuals = constants
 
         def score(factor: jax.Array) -> jax.Array:
             # The factor keeps the compiler from scoring the batch only once.
             return self.search.network.apply(params, factor * residuals).min()
 
-        return jax.vmap(lambda steps: jax.lax.map(score, steps))(factors)
+        return jax.vmap(lambda factors: jax.lax.map(score, factors))(inputs)
 
 
 def run(settings: Settings) -> list[runner.Record]:

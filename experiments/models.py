@@ -9,6 +9,7 @@ minutes; `--scale=paper` trains the paper's sizes for the paper's numbers of ste
 import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import jax
 
@@ -54,13 +55,11 @@ class Settings:
     output: str = flag("runs/models", "The folder for results, the plot and the models.")
 
 
+_AS_IN_THE_PAPER: dict[str, Any] = dict.fromkeys(_TRANSFORMER_FLAGS + _SHARED_FLAGS)
 SCALES = {
     "tiny": Settings(qubits=1, steps=2, batch_size=8, width=8, blocks=1, validation_size=16),
     "default": Settings(),
-    "paper": dataclasses.replace(
-        Settings(),
-        **dict.fromkeys(_TRANSFORMER_FLAGS + _SHARED_FLAGS) | {"qubits": 5, "seed": 0},
-    ),
+    "paper": Settings(**{**_AS_IN_THE_PAPER, "qubits": 5, "seed": 0}),
 }
 
 

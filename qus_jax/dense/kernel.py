@@ -51,9 +51,9 @@ class Kernel:
         """The network's parameters."""
         return self.network.params_for(self.num_qubits)
 
-    def __call__(self, params: Params, inputs: Inputs) -> beam.Outcome:
+    def __call__(self, constants: Params, inputs: Inputs) -> beam.Outcome:
         """Runs T trials."""
-        model = beam.Model(functools.partial(self._score, params), self._step, _summarize)
+        model = beam.Model(functools.partial(self._score, constants), self._step, _summarize)
         slots = (len(inputs.matrix), self.config.width)
         roots = jax.vmap(residual.normalize_phase)(residual.from_complex(inputs.matrix))
         start = beam.Start(

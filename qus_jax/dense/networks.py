@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import flax.linen as nn
@@ -60,19 +59,14 @@ class ValueNetwork:
 
 def load(path: str | os.PathLike[str] | None = None) -> ValueNetwork:
     """The network in a weights file, by default the shipped one. Raises ValueError."""
-    file = weights.shipped("dense") if path is None else Path(path)
-    try:
-        status = file.stat()
-    except OSError as error:
-        raise ValueError(f"cannot load weights from {file}: {error.strerror}") from None
-    return _load(file, (status.st_ino, status.st_mtime_ns, status.st_size))
+    return _load(weights.Source.of(weights.shipped("dense") if path is None else path))
 
 
 @functools.lru_cache(maxsize=8)
-def _load(path: Path, version: tuple[int, ...]) -> ValueNetwork:
+def _load(source: weights.Source) -> ValueNetwork:
     """One object for each version of a file, so that searches share compiled programs."""
-    params, metadata = weights.load(path)
-    problem = f"cannot load weights from {path}"
+    params, metadata = source.load()
+    problem = f"cannot load weights from {source.path}"
     if metadata["model"] not in MODELS:
         raise ValueError(
             f"{problem}: the dense engine needs an mlp or a transformer, not {metadata['model']!r}"
@@ -80,12 +74,7 @@ def _load(path: Path, version: tuple[int, ...]) -> ValueNetwork:
     try:
         module, num_qubits = build(metadata), metadata["qubits"]
         gate_set = Hardware.create(metadata["gate_set"]).gate_set
-        fits = 1 <= num_qubits <= library.MAX_QUBITS and jax.tree.map(np.shape, params) == (
-            jax.tree.map(
-                np.shape,
-                jax.eval_shape(lambda: initial_params(module, num_qubits, jax.random.key(0))),
-            )
-        )
+        fits = 1 <= num_qubits <= library.MAX_QUBITS and _fits(module, num_qubits, params)
     except (KeyError, TypeError, ValueError):
         fits = False
     if not fits:
@@ -93,3 +82,8 @@ def _load(path: Path, version: tuple[int, ...]) -> ValueNetwork:
     if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(params)):
         raise ValueError(f"{problem}: some parameters are not finite")
     return ValueNetwork(module, params, num_qubits, gate_set)
+
+
+def _fits(module: nn.Module, num_qubits: int, params: Params) -> bool:
+    expected = jax.eval_shape(lambda: initial_params(module, num_qubits, jax.random.key(0)))
+    return jax.tree.map(np.shape, params) == jax.tree.map(np.shape, expected)

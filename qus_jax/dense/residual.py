@@ -6,6 +6,7 @@ XLA vectorises these planes far better than complex numbers, and the networks re
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 
 from qus_jax.dense.library import RowTable
@@ -82,7 +83,6 @@ def _overlap(first: jax.Array, second: jax.Array) -> jax.Array:
 
 def _times(factor: jax.Array, residual: jax.Array) -> jax.Array:
     """The product with complex numbers that broadcast against [D, D]."""
-    real, imaginary = residual
-    return jnp.stack(
-        [factor.real * real - factor.imag * imaginary, factor.real * imaginary + factor.imag * real]
-    )
+    # Multiplying by i swaps the planes and negates one. Unlike a stack, this fuses into one loop.
+    signs = np.array([-1, 1], np.float32)[:, None, None]
+    return factor.real * residual + factor.imag * signs * residual[::-1]

@@ -3,6 +3,7 @@
 import functools
 import random
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -90,11 +91,12 @@ def make_task(
     }
     network = networks.build(metadata)
 
-    def features(batch: data.Examples) -> jax.Array:
-        return jax.vmap(residual.normalize_phase)(residual.from_complex(batch.matrices))
+    def estimate(params: Params, batch: data.Examples, **mode: Any) -> jax.Array:
+        residuals = jax.vmap(residual.normalize_phase)(residual.from_complex(batch.matrices))
+        return jnp.asarray(network.apply({"params": params}, residuals, **mode))
 
     def loss(params: Params, batch: data.Examples, key: jax.Array) -> jax.Array:
-        lengths = network.apply({"params": params}, features(batch), True, rngs={"dropout": key})
+        lengths = estimate(params, batch, training=True, rngs={"dropout": key})
         errors = jnp.square(lengths - batch.lengths)
         if relative_loss:
             # A weight that depended on the label would bias the predictions downwards.
@@ -102,8 +104,7 @@ def make_task(
         return errors.mean()
 
     def predict(params: Params, batch: data.Examples) -> tuple[jax.Array, jax.Array]:
-        lengths = network.apply({"params": params}, features(batch))
-        return jnp.asarray(lengths), jnp.asarray(batch.lengths)
+        return estimate(params, batch), jnp.asarray(batch.lengths)
 
     def batches(seed: int, size: int) -> Iterator[data.Examples]:
         buffer = data.ReplayBuffer(training, seed, capacity, reuse)

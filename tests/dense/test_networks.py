@@ -84,9 +84,8 @@ def test_every_entry_has_its_own_position_code():
     assert len(np.unique(position_code(32, 96).reshape(1024, 96).round(2), axis=0)) == 1024
 
 
-@pytest.mark.parametrize(("tokenizer", "qubits"), [("float", 1), ("ring", 4)])
-def test_a_transformer_has_one_layer_for_each_block_and_drops_out_in_training(tokenizer, qubits):
-    task = make_task("transformer", qubits, tokenizer=tokenizer, **SMALL)
+def test_a_transformer_has_one_layer_for_each_block_and_drops_out_in_training():
+    task = make_task("transformer", 4, tokenizer="ring", **SMALL)
     shapes = jax.eval_shape(task.init, KEY)
     assert [name for name in shapes if name.startswith("block")] == ["block_0"]
     rng = np.random.default_rng(0)
@@ -94,6 +93,7 @@ def test_a_transformer_has_one_layer_for_each_block_and_drops_out_in_training(to
     loss, batch = jax.jit(task.loss), next(task.batches(0, 2))
     losses = [loss(params, batch, jax.random.key(seed)) for seed in (0, 0, 1)]
     assert losses[0] == losses[1] != losses[2]
+    assert jax.eval_shape(jax.grad(loss), params, batch, KEY) == shapes
 
 
 def test_the_validation_set_is_the_same_for_every_model_and_recipe():

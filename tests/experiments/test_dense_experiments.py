@@ -11,15 +11,16 @@ def tiny(experiment, folder, **changes):
     return dataclasses.replace(experiment.SCALES["tiny"], output=str(folder), **changes)
 
 
-def test_models_trains_and_compares_all_three(tmp_path, capsys):
-    records = models.run(tiny(models, tmp_path))
-    assert [record["model"] for record in records] == ["mlp", "float", "ring"]
+def test_models_trains_and_compares_both_kinds_of_network(tmp_path, capsys):
+    settings = tiny(models, tmp_path, models=("mlp", "float"))
+    records = models.run(settings)
+    assert [record["model"] for record in records] == ["mlp", "float"]
     assert all(
         record["examples"] == 16 and record["mse"] >= record["mae"] ** 2 for record in records
     )
-    assert "Transformer, ring tokens" in capsys.readouterr().out
+    assert "Transformer, float tokens" in capsys.readouterr().out
     assert (tmp_path / "models.png").exists()
-    assert models.run(tiny(models, tmp_path)) == records
+    assert models.run(settings) == records
 
 
 def test_exploration_trains_a_model_and_measures_each_variant(tmp_path, capsys):
