@@ -32,7 +32,7 @@ def save(canvas: Figure, path: str | os.PathLike[str]) -> None:
     """Writes a PNG file with a palette, which makes it about a third of the size."""
     full, small = io.BytesIO(), io.BytesIO()
     canvas.savefig(full, format="png", dpi=110, bbox_inches="tight")
-    image = Image.open(full).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE)
+    image = Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
     image.save(small, format="png", optimize=True)
     write_atomically(path, small.getvalue())
 

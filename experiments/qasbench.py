@@ -27,7 +27,7 @@ class Settings(comparison.Settings):
 
 
 SCALES = {
-    "tiny": Settings(methods=("frame", "brute_force"), qubits=(2,), layers=(1, 2), seconds=10),
+    "tiny": Settings(methods=("frame", "brute_force"), qubits=(2,), layers=(1, 2), seconds=60),
     "default": Settings(),
     "paper": Settings(per_cell=targets.QASBENCH_PER_CELL, seconds=None),
 }
@@ -97,10 +97,15 @@ def draw(results: Results, title: str, path: Path) -> None:
         panel.set_yticks(range(len(widths)), list(map(str, widths)))
         panel.set(xlabel="Layers", ylabel="Qubits")
         totals = f"{comparison.tally(records)} solved, {comparison.budget_of(records)} each"
+        if ratio := comparison.summarize(records)["gate_ratio"]:
+            totals += f", gates ×{ratio:,.{2 if ratio < 10 else 0}f}"
         panel.set_title(f"{KINDS[name].title}\n{totals}", fontsize=10)
     for panel in axes.flat[len(results) :]:
         panel.set_visible(False)
     figure.suptitle(title)
+    if any("source_gates" in records[0] for records in results.values()):
+        note = "Gates are totals over the solved targets, relative to their generating circuits."
+        figure.supxlabel(note, fontsize=9)
     plots.save(figure, path)
 
 

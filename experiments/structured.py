@@ -20,7 +20,7 @@ class Settings(comparison.Settings):
 
 
 SCALES = {
-    "tiny": Settings(methods=("frame", "brute_force"), circuits=("ghz_4",), seconds=10),
+    "tiny": Settings(methods=("frame", "brute_force"), circuits=("ghz_4",), seconds=60),
     "default": Settings(seconds=4),
     "paper": Settings(seconds=None),
 }

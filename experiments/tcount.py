@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import PercentFormatter
 
 from experiments import binary, comparison, plots, runner, targets
 from experiments.binary import flag
@@ -35,7 +35,7 @@ class Settings(comparison.Settings):
 
 
 SCALES = {
-    "tiny": Settings(methods=("frame", "qiskit"), qubits=(2,), t_counts=(0, 2), seconds=10),
+    "tiny": Settings(methods=("frame", "qiskit"), qubits=(2,), t_counts=(0, 2), seconds=60),
     "default": Settings(),
     "paper": Settings(t_counts=tuple(range(MAX_T_COUNT + 1)), per_cell=100, seconds=None),
 }
@@ -93,13 +93,15 @@ def draw(results: Results, fidelity: float, path: Path) -> None:
     """For each width, the share of targets solved, and below it the length of the circuits."""
     widths = sorted({record["qubits"] for records in results.values() for record in records})
     figure, axes = plots.figure(2, len(widths), size=(5, 2.7), sharex=True, sharey="row")
+    t_counts = sorted({record["t_count"] for records in results.values() for record in records})
     legend = {}
     for position, (name, records) in enumerate(results.items()):
         cells = _by_cell(records)
         smallest, *_, largest = sorted(2 * [len(cell) for cell in cells.values()])
         size = largest if smallest == largest else f"{smallest} to {largest}"
-        label = f"{KINDS[name].title}: {comparison.budget_of(records)}, {size} a point"
-        shift = 0.1 * (position - (len(results) - 1) / 2)  # Keeps equal points in sight.
+        label = f"{KINDS[name].title}: {comparison.budget_of(records)} each, {size} per point"
+        # Methods stand a little apart, which keeps equal points in sight.
+        shift = 0.006 * t_counts[-1] * (position - (len(results) - 1) / 2)
         for (above, below), width in zip(axes.T, widths, strict=True):
             points = {t + shift: cells[w, t] for w, t in sorted(cells) if w == width}
             shares = [len(comparison.solved(cell)) / len(cell) for cell in points.values()]
@@ -110,7 +112,7 @@ def draw(results: Results, fidelity: float, path: Path) -> None:
         above.set(title=f"{width} qubits", ylim=(-0.05, 1.05))
         below.axhline(1, color="grey", linewidth=0.8, linestyle=":")
         below.set(xlabel="T-count of the generating circuit")
-        below.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        below.set_xticks(t_counts[:: 1 + len(t_counts) // 12])
     above, below = axes[:, 0]
     above.set_ylabel(f"Solved to fidelity {fidelity:g}")
     above.yaxis.set_major_formatter(PercentFormatter(1))
@@ -120,7 +122,14 @@ def draw(results: Results, fidelity: float, path: Path) -> None:
         below.autoscale()
         below.yaxis.set_major_formatter("{x:g}")
     columns = min(2, len(widths))
-    figure.legend(legend.values(), legend, loc="outside lower center", ncols=columns, frameon=False)
+    figure.legend(
+        legend.values(),
+        legend,
+        title="Budget and number of targets",
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+    )
     plots.save(figure, path)
 
 

@@ -35,14 +35,17 @@ class _Side:
     """The last two levels of a search from one state, by moves [A, D, D]."""
 
     def __init__(self, start: np.ndarray, moves: np.ndarray, probes: np.ndarray) -> None:
-        self.start, self.moves = start, moves
+        self.start = start
+        # No row of a gate has more than two entries: [A, D, 2] of their columns and values.
+        self.columns = np.argsort(-np.abs(moves))[..., :2]
+        self.values = np.take_along_axis(moves, self.columns, axis=2)
         self.child_probes = (probes @ moves).reshape(-1, len(start)).T  # [D, 2A]
         self.level = _Level(_encode(probes @ start)[None], np.zeros((1, 0), np.uint8))
         self.previous_codes = self.level.codes
 
     def children(self) -> Iterator[_Level]:
         """Every state one move past the last level, in chunks."""
-        count = len(self.moves)
+        count = len(self.values)
         step = _CHUNK_STATES // count
         for first in range(0, len(self.level.codes), step):
             words = self.level.words[first : first + step]
@@ -74,10 +77,10 @@ class _Side:
 
     def _replay(self, words: np.ndarray) -> np.ndarray:
         states = np.tile(self.start, (len(words), 1))
-        for column in words.T:
-            for move in np.unique(column):
-                rows = np.flatnonzero(column == move)
-                states[rows] = states[rows] @ self.moves[move].T
+        offsets = len(self.start) * np.arange(len(words))[:, None, None]
+        for moves in words.T:
+            terms = self.values[moves] * states.take(offsets + self.columns[moves])
+            states = terms[..., 0] + terms[..., 1]
         return states
 
 
