@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import AbstractMesh, Mesh, NamedSharding, PartitionSpec
 
 from qus_jax.task import Batch, Task
 from qus_jax.training.config import Config
@@ -23,12 +23,12 @@ class State(NamedTuple):
 
 
 class Layout:
-    """Data parallelism over the given devices, by default those of all hosts."""
+    """Data parallelism over a mesh, by default that of all devices of all hosts."""
 
-    def __init__(self, devices: list[Any] | None = None) -> None:
-        self.mesh = Mesh(np.array(devices or jax.devices()), ("examples",))
-        self.replicated = NamedSharding(self.mesh, PartitionSpec())
-        self.batches = NamedSharding(self.mesh, PartitionSpec(None, "examples"))
+    def __init__(self, mesh: Mesh | AbstractMesh | None = None) -> None:
+        mesh = Mesh(np.array(jax.devices()), ("examples",)) if mesh is None else mesh
+        self.replicated = NamedSharding(mesh, PartitionSpec())
+        self.batches = NamedSharding(mesh, PartitionSpec(None, "examples"))
 
     def replicate(self, tree: Any) -> Any:
         """Puts values that every host holds on every device."""
