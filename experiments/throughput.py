@@ -1,0 +1,59 @@
+"""Targets a second through `synthesize_many`, against a loop over `synthesize`.
+
+With several processes, each takes its share of the targets and they all start together.
+"""
+
+import dataclasses
+import time
+
+import qus_jax
+from experiments import binary, cluster, runner, targets
+from experiments.binary import flag
+from experiments.runner import ExperimentError
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """The flags."""
+
+    targets: str | None = flag(None, "A .jsonl file of circuits, whose matrices are the targets.")
+    qubits: int = flag(5, "Only targets of this width are used.")
+    loop: bool = flag(True, "Whether to time the loop as well.")
+
+
+def run(settings: Settings) -> dict[str, float]:
+    """Prints and returns the targets a second of each way, after compilation."""
+    if settings.targets is None:
+        raise ExperimentError("--targets must name a .jsonl file")
+    chosen = [t for t in targets.read_jsonl(settings.targets) if t.num_qubits == settings.qubits]
+    if not chosen:
+        raise ExperimentError(f"{settings.targets} holds no target of {settings.qubits} qubits")
+    matrices = [t.matrix for t in chosen[cluster.process_index() :: cluster.process_count()]]
+    ways = {"synthesize_many": lambda: qus_jax.synthesize_many(matrices)}
+    if settings.loop:
+        ways["loop"] = lambda: [qus_jax.synthesize(matrix) for matrix in matrices]
+
+    expected = _circuits(qus_jax.synthesize_many(matrices))  # This compiles every shape.
+    rates = {}
+    for name, way in ways.items():
+        cluster.barrier(f"{name}-start")
+        started = time.perf_counter()
+        results = way()
+        cluster.barrier(f"{name}-end")
+        rates[name] = len(chosen) / (time.perf_counter() - started)
+        if _circuits(results) != expected:
+            raise ExperimentError(f"{name} returned other circuits than the first run")
+    if runner.is_first_process():
+        cores = runner.environment()["cores"]
+        print(f"{len(chosen)} targets, {cluster.process_count()} process(es) of {cores} core(s)")
+        for name, rate in rates.items():
+            print(f"{name}: {rate:.2f} targets a second")
+    return rates
+
+
+def _circuits(results: list) -> list[object]:
+    return [getattr(result, "circuit", None) for result in results]
+
+
+if __name__ == "__main__":
+    binary.main(run, {"default": Settings()})
