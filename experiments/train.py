@@ -200,6 +200,7 @@ def plot(history: Sequence[dict[str, Any]], path: Path) -> None:
             colour = plots.COLOURS[label == "training"]
             axes.plot(steps, [row[name] for row in history], ".-", color=colour, label=label)
         axes.set(title=title, xlabel="Optimizer updates")
+        axes.locator_params("x", nbins=4)
         axes.grid(alpha=0.3)
         axes.legend()
     plots.save(figure, path)
