@@ -48,7 +48,9 @@ def run(parsed: argparse.Namespace) -> Status:
         or extra
         or options.fidelity is not None
     ):
-        equal, verdict = _by_matrix(*map(_as_target, paths, sources), options=options)
+        equal, verdict = _by_matrix(
+            _as_target(paths[0], first), _as_target(paths[1], second), options
+        )
     else:
         equal, verdict = _as_programs(first, second, options)
     print(verdict, flush=True)

@@ -115,6 +115,8 @@ def _separates(gap: re.Match[str]) -> bool:
 
 def _plain(cell: str) -> str:
     """The entry without quotes, a spreadsheet's = or ', or decimal commas."""
+    if cell.startswith("[") and '"' in cell:  # A pair of numbers stored as text.
+        return cell.replace('"', "")
     if cell[:1] in ("=", '"', "'"):
         cell = cell.lstrip("=").strip("\"' ").lstrip("=")
     is_pair = re.fullmatch(r"(?i)[a-z]*[(\[][^,]*,[^,]*[)\]]", cell) and not re.search(

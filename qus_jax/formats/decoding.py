@@ -29,6 +29,8 @@ _PLAIN = {
     )
     for character in characters
 } | {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # Full-width ASCII.
+# A terminal's colours, zeros that pad the end of a field, and the fences of Markdown.
+_DECORATION = re.compile(r"\x1b\[[0-9;]*+[A-Za-z]|(?<!\0)\0++(?![\w.])|^```\w*+ *+$", re.MULTILINE)
 _TOO_LARGE = f"the limit of {MAX_FILE_BYTES // 2**20} MB"
 
 
@@ -81,8 +83,10 @@ def decode(data: bytes) -> str:
         # Numbers and gates are ASCII in every legacy code page, so a wrong guess can only garble
         # titles and comments, or lead to a refusal.
         text = data.decode("cp1252", errors="replace")
-    text = normalise(text.rstrip("\0") or text)
-    if re.search("[\x00-\x08\x0e-\x1f]", text):
+    text = normalise(text)
+    if "\x1b" in text or "\0" in text or "```" in text:
+        text = _DECORATION.sub("", text)
+    if re.search("[\x00-\x08\x0e-\x1f]", text) or data.startswith(b"\0\0\0\0"):
         raise InvalidTarget(
             "this is a binary file of an unknown kind; give .npy, .npz, .mat, OpenQASM, .qc"
             " or a matrix as text"

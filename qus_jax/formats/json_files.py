@@ -47,7 +47,7 @@ def _parse(text: str) -> Any:
     except (ValueError, RecursionError):
         matrix_text.check_size(text)
     # People add a title, comments and trailing commas. Strings are matched to be left alone.
-    string = r'("(?:[^"\\\n]|\\.)*+")'
+    string = r'("(?:[^"\\\n]|\\.)*+"?)'
     text = re.sub(
         rf"{string}|(?://|#).*|(?s:/\*.*?(?:\*/|\Z))",
         lambda m: m[1] or "\n" * m[0].count("\n"),

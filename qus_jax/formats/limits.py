@@ -1,7 +1,8 @@
 """The limits on input, which bound the time and the memory that reading it takes."""
 
 import dataclasses
-import re
+
+import numpy as np
 
 from qus_jax.errors import InvalidTarget
 
@@ -14,6 +15,7 @@ MAX_DECLARATIONS = 5_000  # Registers and gate definitions together.
 MAX_OPERATIONS = 2_000_000
 MAX_CALLS = 100_000
 MAX_CONTROLS = 32
+MAX_STATEMENT_CHARACTERS = 2**21  # Room for a barrier that lists every qubit.
 MAX_OPERATORS = 500  # In one OpenQASM statement.
 
 
@@ -77,15 +79,21 @@ class Declarations:
             )
 
 
+def check_length(program: str) -> None:
+    """Refuses, without parsing it, a program that has more lines or statements than gates."""
+    if max(map(program.count, "\n;}")) > MAX_OPERATIONS:
+        raise InvalidTarget(f"the program passes the limit of {MAX_OPERATIONS:,} lines or gates")
+
+
 def check_nesting(text: str) -> None:
     """Refuses brackets that nest deeply enough to overflow a parser's stack."""
-    depth = 0
-    # Plain indexes are most of a long circuit's brackets, and cannot add to the depth.
-    for bracket in re.finditer(r"\[\d+\]|[][(){}]", text):
-        if len(bracket[0]) == 1:
-            depth = depth + 1 if bracket[0] in "([{" else max(depth - 1, 0)
-            if depth > MAX_NESTING:
-                line = text.count("\n", 0, bracket.start()) + 1
-                raise InvalidTarget(
-                    f"line {line}: brackets nest deeper than the limit of {MAX_NESTING}"
-                )
+    data = np.frombuffer(text.encode(errors="replace"), np.uint8)
+    steps = np.zeros(256, np.int8)
+    steps[list(b"([{")], steps[list(b")]}")] = 1, -1
+    change = steps[data]
+    depth = np.cumsum(change[change != 0], dtype=np.int32)
+    depth -= np.minimum.accumulate(np.minimum(depth, 0))  # A stray closing bracket earns no room.
+    if depth.max(initial=0) > MAX_NESTING:
+        position = np.flatnonzero(change)[np.argmax(depth > MAX_NESTING)]
+        line = np.count_nonzero(data[:position] == ord("\n")) + 1
+        raise InvalidTarget(f"line {line}: brackets nest deeper than the limit of {MAX_NESTING}")

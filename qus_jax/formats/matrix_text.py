@@ -42,7 +42,7 @@ def read(text: str) -> tuple[np.ndarray, str | None]:
 
 def check_size(text: str) -> None:
     """Refuses text that is far longer, or nests far deeper, than any target's."""
-    if len(text) > MAX_MATRIX_CHARACTERS or text.count("\n") > MAX_MATRIX_LINES:
+    if len(text) > MAX_MATRIX_CHARACTERS or max(map(text.count, "\n;")) > MAX_MATRIX_LINES:
         raise InvalidTarget(
             f"the text is too large for a matrix: the limits are {MAX_MATRIX_CHARACTERS // 2**10}"
             f" kB, {MAX_MATRIX_LINES:,} lines and 5 qubits (32 × 32)"

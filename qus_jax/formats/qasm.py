@@ -5,17 +5,24 @@ from typing import TYPE_CHECKING
 
 from qus_jax.errors import InvalidTarget
 from qus_jax.formats import decoding
-from qus_jax.formats.limits import MAX_FILE_BYTES, MAX_OPERATORS, check_nesting
+from qus_jax.formats.limits import (
+    MAX_FILE_BYTES,
+    MAX_OPERATORS,
+    MAX_STATEMENT_CHARACTERS,
+    check_length,
+    check_nesting,
+)
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?(?:\*/|(\Z))", re.DOTALL)
-_HEADER = re.compile(r"\s*OPENQASM\s+(\d{1,9})(?:\.\d{1,9})?\s*;")
+# Lines above the header that hold no statement are a title.
+_HEADER = re.compile(r"(?:[^;\n]*+\n)*?[ \t]*+OPENQASM\s+(\d{1,9})(?:\.\d{1,9})?\s*;")
 _INCLUDE = re.compile(r"""\binclude\s*["']([^"'\n]*)["']\s*;""")
 _PROGRAM = re.compile(
-    r"""^[ \t\ufeff]*(?:(?i:OPENQASM)\s+\d|include\s*["']|qreg\s+\w+\s*\[|qubit\s*\[\w+\]\s*\w+\s*;"""
-    r"|qubit\s+\w+\s*;)",
+    r"""^[ \t\ufeff]*+(?:(?i:OPENQASM)\s+\d|include\s*["']|qreg\s+\w+\s*\["""
+    r"|qubit(?:\s*\[\w+\]\s*|\s+)[^\W\d]\w*\s*;(?!;))",
     re.MULTILINE,
 )
 _PHASE_COMMENT = re.compile(r"^// global phase: (-?\d{1,20}\.?\d*(?:e-\d+)?)[ \t]*$", re.MULTILINE)
@@ -43,6 +50,7 @@ def read_program(text: str) -> "QuantumCircuit":
     if len(text) > MAX_FILE_BYTES:
         raise InvalidTarget(f"the program is larger than the limit of {MAX_FILE_BYTES // 2**20} MB")
     text = decoding.normalise(text)
+    check_length(text)
     code = _COMMENT.sub(_drop_comment, text)
     if not code.strip():
         raise InvalidTarget("the program is empty; it should hold OpenQASM")
@@ -53,7 +61,7 @@ def read_program(text: str) -> "QuantumCircuit":
     elif stray := re.search(r"(?i)\bOPENQASM\b", code):
         raise InvalidTarget(
             f"line {line_of(stray)}: the header must read 'OPENQASM 2.0;' or 'OPENQASM 3.0;',"
-            " and only // comments may come before it"
+            " and no statement may come before it"
         )
     code, includes = _INCLUDE.subn(_drop_include, code)
     if stray := re.search(r"\binclude\b", code):
@@ -81,13 +89,17 @@ def line_of(match: re.Match[str]) -> int:
 
 def _check_expressions(code: str) -> None:
     """Refuses what would crash a reader, instead of making it raise an error."""
+    for statement in re.finditer(rf"(?:\A|;)\s*+([^;]{{{MAX_OPERATORS},}})", code):
+        text = statement[1]
+        if len(text) > MAX_STATEMENT_CHARACTERS or sum(map(text.count, "+-*/^!~")) > MAX_OPERATORS:
+            line = code.count("\n", 0, statement.start(1)) + 1
+            raise InvalidTarget(
+                f"line {line}: the statement passes the limit of {MAX_OPERATORS} operators"
+                f" or {MAX_STATEMENT_CHARACTERS // 2**20} MB"
+            )
     check_nesting(code)
     if number := re.search(r"\[\s*+\d{10}", code):
         raise InvalidTarget(f"line {line_of(number)}: this number is past the limit on qubits")
-    for statement in re.finditer(rf"(?:\A|;)\s*+([^;]{{{MAX_OPERATORS},}})", code):
-        if sum(map(statement[1].count, "+-*/^!~")) > MAX_OPERATORS:
-            line = code.count("\n", 0, statement.start(1)) + 1
-            raise InvalidTarget(f"line {line}: past the limit of {MAX_OPERATORS} operators")
 
 
 def _drop_comment(comment: re.Match[str]) -> str:

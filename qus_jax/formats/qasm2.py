@@ -42,7 +42,8 @@ def parse(code: str) -> QuantumCircuit:
             custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
         )
     except QiskitError as error:
-        raise InvalidTarget(re.sub(r"^<input>:(\d+),\d+", r"line \1", error.message)) from None
+        message = re.sub(r"^<input>:(\d+),\d+", r"line \1", error.message[:200])
+        raise InvalidTarget(message) from None
     except (ArithmeticError, RecursionError, TypeError, ValueError) as error:
         raise InvalidTarget(f"the program cannot be read: {error}") from None
 

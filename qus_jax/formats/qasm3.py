@@ -1,6 +1,7 @@
 """OpenQASM 3, through the reference parser and Qiskit's converter."""
 
 import contextlib
+import functools
 import io
 import re
 import warnings
@@ -9,18 +10,23 @@ from typing import Any
 
 import openqasm3
 from openqasm3 import ast
-from qiskit import QuantumCircuit
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit_qasm3_import.converter import ConvertVisitor
 
 from qus_jax.errors import InvalidTarget
 from qus_jax.formats.decoding import quote
-from qus_jax.formats.limits import MAX_OPERATIONS
+from qus_jax.formats.expressions import evaluate
 from qus_jax.formats.unrolling import Unroller
 
 MAX_PARSED_CHARACTERS = 2**19  # Of the lines that are not plain gates.
 
+_ANGLE = r"-?(?:pi|π|[0-9]+(?:\.[0-9]*)?(?:e-?[0-9]{1,2})?)"
+_OPERAND = r"(?:[A-Za-z_]\w*\[[0-9]{1,9}\]|\$[0-9]{1,5})"
+# What exporters write for a standard gate, such as `cp(3*pi/4) q[0], q[1];`.
 _PLAIN_GATE = re.compile(
-    r"\s*(c{0,2}[xz]|y|h|s|t|sx|sdg|tdg|sxdg|c?swap) +((?:\w+\[\d{1,9}\](?:, *|(?=;))){1,3});\s*"
+    r"\s*(c{0,2}[xyz]|c?h|[st](?:dg)?|sx(?:dg)?|c?swap|c?p|c?r[xyz]|u[123]|U)"
+    rf"(?:\(({_ANGLE}(?:(?:[*/]|, ?){_ANGLE}){{0,11}})\))?"
+    rf" +({_OPERAND}(?:, *{_OPERAND}){{0,2}});\s*"
 )
 # Gates that programs use without defining them, beyond those of stdgates.inc.
 _EXTRA_GATES = {
@@ -54,7 +60,9 @@ class _Converter(ConvertVisitor):
 
     def visit(self, node: ast.QASMNode, context: Any = None) -> Any:
         try:
-            return super().visit(node, context)
+            state = super().visit(node, context)
+            _name_single_bit(node, state.circuit)
+            return state
         except InvalidTarget:
             raise
         except Exception as error:  # It assumes a valid program, and fails in many ways if not.
@@ -64,10 +72,16 @@ class _Converter(ConvertVisitor):
             raise InvalidTarget(where + message[:200]) from None
 
 
+def _name_single_bit(node: ast.QASMNode, circuit: QuantumCircuit) -> None:
+    """Keeps the name in `qubit a;` or `bit b;`, as that of a register of one."""
+    if isinstance(node, ast.QubitDeclaration) and node.size is None:
+        circuit.add_register(QuantumRegister(name=node.qubit.name, bits=circuit.qubits[-1:]))
+    elif isinstance(node, ast.ClassicalDeclaration) and getattr(node.type, "size", 0) is None:
+        circuit.add_register(ClassicalRegister(name=node.identifier.name, bits=circuit.clbits[-1:]))
+
+
 def _parse_statements(code: str) -> Iterator[ast.Statement]:
     """The top-level statements. The parser is slow, so lines of one plain gate bypass it."""
-    if code.count(";") > MAX_OPERATIONS:
-        raise InvalidTarget(f"the program passes the limit of {MAX_OPERATIONS:,} statements")
     plain: list[tuple[int, str]] = []
     others: list[str] = []
     depth, complete = 0, True
@@ -95,13 +109,26 @@ def _parse_statements(code: str) -> Iterator[ast.Statement]:
 
 
 def _plain_gate(number: int, line: str) -> ast.QuantumGate:
-    operands: list[Any] = [
-        ast.IndexedIdentifier(ast.Identifier(register), [[ast.IntegerLiteral(int(index))]])
-        for register, index in re.findall(r"(\w+)\[(\d+)\]", line)
-    ]
-    gate = ast.QuantumGate([], ast.Identifier(line.split()[0]), [], operands)
+    name, angles, operands = _PLAIN_GATE.findall(line)[0]
+    try:
+        values = [evaluate(angle).real for angle in angles.split(",")] if angles else []
+    except InvalidTarget as error:
+        raise InvalidTarget(f"line {number}: {error}") from None
+    gate = ast.QuantumGate(
+        modifiers=[],
+        name=ast.Identifier(name),
+        arguments=[ast.FloatLiteral(value) for value in values],
+        qubits=[_operand(text.strip()) for text in operands.split(",")],
+    )
     gate.span = ast.Span(number, 0, number, len(line))
     return gate
+
+
+@functools.lru_cache(maxsize=4096)
+def _operand(text: str) -> ast.Identifier | ast.IndexedIdentifier:
+    register, _, index = text.rstrip("]").partition("[")
+    name = ast.Identifier(register)
+    return ast.IndexedIdentifier(name, [[ast.IntegerLiteral(int(index))]]) if index else name
 
 
 def _parse(code: str) -> list[Any]:

@@ -4,6 +4,7 @@ import re
 
 from qus_jax.errors import InvalidTarget
 from qus_jax.formats.decoding import quote
+from qus_jax.formats.limits import check_length
 
 # What each name does to its last wire. Any wires before that are controls.
 _GATES = {
@@ -22,11 +23,12 @@ _CONTROLLED = ("cx", "ccx", "cz", "ccz", "cswap")
 
 def looks_like_qc(text: str) -> bool:
     """Whether some line declares wires as .qc does."""
-    return re.search(r"^[ \t]*\.v[ \t]", text, re.MULTILINE) is not None
+    return re.search(r"^[ \t]*+\.v[ \t]", text, re.MULTILINE) is not None
 
 
 def to_qasm(text: str) -> str:
     """The same circuit, with the wires of `.v` as qubits 0, 1, ... and the same line numbers."""
+    check_length(text)
     translator = _Translator()
     lines = []
     for number, line in enumerate(text.split("\n"), 1):

@@ -84,11 +84,9 @@ def _body(rows: list[Row]) -> list[Row]:
     if top is None:
         return []
     bottom = next(index for index in range(len(rows), 0, -1) if _is_data(rows[index - 1]))
-    width = len(rows[bottom - 1].cells)
-    # A lone number above wider rows is a title too, such as a date or a size.
-    while width > 1 and (_count(rows[top]) == 1 or not _is_data(rows[top])) and top < bottom - 1:
-        if bottom - top <= _count(rows[bottom - 1]):
-            break
+    # A few numbers above a full square are a title too, such as a date or a size.
+    width = _count(rows[bottom - 1])
+    while bottom - top > width > 1 and (_count(rows[top]) < width or not _is_data(rows[top])):
         top += 1
     body = _trim(rows[top:bottom])
     # A row that is missing from the square was no title: it has a typo, which should be named.
@@ -131,9 +129,10 @@ def _without_labels(rows: list[Row], has_heading: bool) -> list[Row]:
         if widths in ({size}, {size + 1}) and not has_corner:
             rows, has_heading = rows[1:], True
     labels = [row.cells[0] for row in rows]
-    if all(len(row.cells) == len(rows) + 1 for row in rows) and _are_labels(labels):
-        if has_heading or not any(map(looks_like_entry, labels)):
-            return [Row(row.line, row.cells[1:]) for row in rows]
+    has_spare_column = all(len(row.cells) == len(rows) + 1 for row in rows)
+    may_be_labels = has_heading or not any(map(looks_like_entry, labels))
+    if has_spare_column and may_be_labels and _are_labels(labels):
+        return [Row(row.line, row.cells[1:]) for row in rows]
     return rows
 
 

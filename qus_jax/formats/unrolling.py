@@ -104,7 +104,8 @@ class Unroller:
 
     def _definition(self, node: ast.QuantumGateDefinition, constants: _Constants) -> Any:
         # Qiskit binds a gate's parameters in the order of their names, and not as declared.
-        names = {old.name: f"parameter_{index:06}" for index, old in enumerate(node.arguments)}
+        prefix = f"parameter_{len(self._declared.gates)}_"
+        names = {old.name: f"{prefix}{index:06}" for index, old in enumerate(node.arguments)}
         inner = constants | names | {qubit.name: qubit.name for qubit in node.qubits}
         program, registers = self._size, self._declared.registers
         self._size, self._declared.registers = Expansion(), {}
@@ -115,7 +116,8 @@ class Unroller:
         return _replace(node, arguments=[ast.Identifier(n) for n in names.values()], body=body)
 
     def _gate(self, gate: ast.QuantumGate | ast.QuantumPhase) -> list[Any]:
-        repeats, controls, modifiers = 1, 0, []
+        repeats, controls = 1, 0
+        modifiers: list[ast.QuantumGateModifier] = []
         for modifier in gate.modifiers:
             value = 1 if modifier.argument is None else _number(modifier.argument)
             if modifier.modifier.name == "pow" and value == int(value) and not _has_root(modifiers):
@@ -147,9 +149,9 @@ class Unroller:
             if node.name.startswith("$") and int(node.name[1:]) >= MAX_BITS:
                 raise InvalidTarget(f"{node.name} is past the limit of {MAX_BITS:,} qubits")
             yield self._declared.registers.get(node.name, 0)
-        elif isinstance(node, ast.IndexedIdentifier) and _is_one_bit(node.indices[0]):
-            yield 1
-        elif isinstance(node, ast.IndexExpression) and _is_one_bit(node.index):
+        elif (isinstance(node, ast.IndexedIdentifier) and _is_one_bit(node.indices[0])) or (
+            isinstance(node, ast.IndexExpression) and _is_one_bit(node.index)
+        ):
             yield 1
         elif isinstance(node, ast.DiscreteSet):
             yield len(node.values)
@@ -164,6 +166,8 @@ def _fold(node: Any, constants: _Constants, whole: bool) -> Any:
         return [_fold(item, constants, whole) for item in node]
     if not isinstance(node, ast.QASMNode) or isinstance(node, ast.IntegerLiteral):
         return node
+    if isinstance(node, ast.IndexedIdentifier) and all(map(_is_one_bit, node.indices)):
+        return node  # Most of a long program, so it is worth not copying.
     if isinstance(node, ast.Identifier):
         return _literal(constants[node.name]) if node.name in constants else node
     # In angles and powers, 1/2 is a half.

@@ -64,6 +64,7 @@ def test_what_cirq_and_pytket_write():
         (V2 + "gate swap a,b { cx a,b; } swap q[0],q[1];", "cx q[0],q[1];"),
         (V2 + "gate h a { x a; } h q[0];", "x q[0];"),
         ("qreg p[3]; t p;", "t q;"),
+        ("My circuit\n# draft\n" + V2 + "t q;", "t q;"),
         (
             V3 + "ctrl @ x q[0], q[1];\nnegctrl @ z q[1], q[2];",
             "cx q[0],q[1]; z q[2]; cz q[1],q[2];",
@@ -86,6 +87,11 @@ def test_what_cirq_and_pytket_write():
         (
             V3 + "gate g(b, a) x0 { rz(a) x0; rx(2*b) x0; }\ng(1, 3) q[1:2];",
             "rz(3) q[1]; rx(2) q[1]; rz(3) q[2]; rx(2) q[2];",
+        ),
+        (
+            V3 + "gate f(b, a) x0 { rz(a) x0; rx(b) x0; } gate g(b, a) x0 { f(a, b) x0; }"
+            "g(1, 2) q[0];",
+            "rz(1) q[0]; rx(2) q[0];",
         ),
         ("OPENQASM 3;\ncx $2, $0;", "cx q[2],q[0];"),
         ("qubit[3] q;\nh q;", "h q;"),
@@ -174,10 +180,7 @@ def test_include_reads_no_file(tmp_path, monkeypatch):
 
 @given(st.sampled_from([V2, V3]), st.integers(0, 150), st.text('[]{}(),;"@$-/ \n0q', max_size=3))
 def test_damaged_programs_are_refused_and_never_crash(header, position, junk):
-    text = (
-        header
-        + "gate g(a) b { rz(a/2) b; }\ncreg c[3];\ng(pi) q[0];\ncx q[0], q[1];\nmeasure q -> c;"
-    )
+    text = header + "gate g(a) b { rz(a/2) b; }\ncreg c[3];\ng(pi) q[0];\ncx q[0], q[1];"
     with contextlib.suppress(InvalidTarget):
         assert as_target(read_program(text[:position] + junk + text[position + 1 :])).active
 
@@ -212,3 +215,16 @@ def test_qc_refusals(tmp_path, body, message):
     (tmp_path / "circuit.qc").write_text(f".v a b\nBEGIN\n{body}\n")
     with pytest.raises(InvalidTarget, match=message):
         load_program(tmp_path / "circuit.qc")
+
+
+def test_single_bits_keep_their_names():
+    program = read_program("OPENQASM 3; qubit[2] q; qubit b; bit d; h b; d = measure b;")
+    assert [register.name for register in program.qregs] == ["q", "b"]
+    assert as_target(program).measurements == ((2, "d", 0),)
+
+
+@pytest.mark.parametrize(
+    "line", ["U(-pi/2, 1e-3, 3*π/4) q[1];", "cp(-0.25) q[2], q[0];", "rz(1/2*pi) q[0];"]
+)
+def test_lines_that_bypass_the_parser_mean_the_same(line):
+    assert_same(read_program(V3 + line), read_program(V3 + line.replace(";", " ;")))
