@@ -6,12 +6,16 @@ Axes: T trials, B beam slots, A actions, S shortlisted children, D depth.
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
+
+if TYPE_CHECKING:  # Type checkers cannot see the fields of a chex dataclass.
+    from dataclasses import dataclass as pytree_dataclass
+else:
+    from chex import dataclass as pytree_dataclass
 
 Problem = Any  # A pytree: what stays fixed during one trial.
 States = Any  # A pytree of arrays whose first axis is the state.
@@ -63,7 +67,7 @@ class Config:
     linger: int = 2**30
 
 
-@chex.dataclass(frozen=True)
+@pytree_dataclass(frozen=True)
 class Start:
     """How T trials begin. Every array has the trial as its first axis."""
 
@@ -98,7 +102,7 @@ class Outcome(NamedTuple):
         return slot, actions[::-1]
 
 
-@chex.dataclass(frozen=True)
+@pytree_dataclass(frozen=True)
 class _Beam:
     states: States  # [B]
     spent: jax.Array  # [B], infinite in an empty slot.

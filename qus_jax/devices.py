@@ -7,6 +7,7 @@ batches. A plan cannot tell how its trials were batched, so neither can its answ
 
 import collections
 import dataclasses
+import operator
 import os
 import time
 from collections.abc import Generator, Hashable, Iterable, Sequence
@@ -32,7 +33,7 @@ class Kernel(Hashable, Protocol):
     def constants(self) -> Any:
         """A pytree that every trial reads, such as weights. Called once per kernel."""
 
-    def __call__(self, constants: Any, inputs: Any) -> Any:
+    def __call__(self, constants: Any, inputs: Any, /) -> Any:
         """A pure function between pytrees whose arrays have the trial as their first axis."""
 
 
@@ -94,10 +95,8 @@ class _Program:
         """The outputs of each trial, from a batch padded to `size`."""
         padded = inputs + inputs[-1:] * (size - len(inputs))
         batch = jax.tree.map(lambda *leaves: np.stack(leaves), *padded)
-        leaves, tree = jax.tree.flatten(
-            jax.device_get(self.executables[size](self.constants, batch))
-        )
-        return [tree.unflatten([leaf[index] for leaf in leaves]) for index in range(len(inputs))]
+        outputs = jax.device_get(self.executables[size](self.constants, batch))
+        return [jax.tree.map(operator.itemgetter(index), outputs) for index in range(len(inputs))]
 
 
 _programs: dict[Kernel, _Program] = {}

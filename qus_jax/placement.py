@@ -7,6 +7,7 @@ import numpy as np
 
 from qus_jax.circuit import Circuit, Hardware, peephole
 from qus_jax.circuit.gates import relabelled
+from qus_jax.errors import InvalidTarget
 from qus_jax.formats.target import MAX_QUBITS, Target
 from qus_jax.options import Options
 
@@ -64,7 +65,7 @@ class Placement:
         for qubit in qubits:
             if qubit not in paths:
                 role = "the ancilla, qubit" if qubit == self._whole.num_qubits else "qubit"
-                raise ValueError(
+                raise InvalidTarget(
                     f"the coupling does not connect {role} {qubit} to qubit {qubits[0]} through"
                     " the target's qubits"
                 )

@@ -101,9 +101,10 @@ class _Search:
         yield from self._route_frames(1, [False], self._guides[:1], self._width)
 
     def normal(self) -> Plan[None]:
-        """More peels, wider ones if they disagree, and routes in both directions."""
+        """More peels, wider ones if they disagree or T is dear, and routes in both directions."""
         yield from self._peel(_varied_peels(_NARROW, _SECOND_OPINIONS[self._n]))
-        if self._portfolio is not None and not self._portfolio.is_unanimous:
+        t_is_dear = self._hardware.costs["t"] > self._hardware.costs["cx"]
+        if t_is_dear or (self._portfolio is not None and not self._portfolio.is_unanimous):
             yield from self._peel(_varied_peels(_WIDE, _WIDE_PEELS[self._n]))
         if self._is_stuck() and self._n < MAX_QUBITS:
             yield from self._peel(_varied_peels(_WIDEST, 2))

@@ -7,6 +7,7 @@ Axes: B frames, R rows, n qubits.
 """
 
 import functools
+from typing import Any
 
 import flax.linen as nn
 import jax
@@ -14,6 +15,7 @@ import jax.numpy as jnp
 
 from qus_jax.beam import take
 from qus_jax.frame import rows as packed
+from qus_jax.weights import Params
 
 _LAYERS = 6  # Rotations that are blocked more deeply than this look alike.
 _WEIGHTS = 6
@@ -96,6 +98,12 @@ class RouteNetwork(nn.Module):
         everyone = _Quiet(self.qubit_width)(sum(qubits[:, i] for i in range(n)) / n)
         hidden = _Dense(self.qubit_width)(jnp.concatenate([qubits, outgoing, incoming], axis=-1))
         return qubits + _Quiet(self.qubit_width)(nn.relu(hidden + everyone[:, None]))
+
+
+def predict(params: Params, rows: Any, allowed: Any, distances: Any) -> tuple[jax.Array, jax.Array]:
+    """The two outputs of the RouteNetwork with these parameters."""
+    outputs: Any = RouteNetwork().apply({"params": params}, rows, allowed, distances)
+    return outputs
 
 
 def _row_kinds(rows: jax.Array, n: int) -> jax.Array:

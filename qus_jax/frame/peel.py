@@ -7,9 +7,9 @@ Axes: B states, C columns, P = 4ⁿ Paulis, which are also the actions.
 """
 
 import dataclasses
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
-import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -20,7 +20,7 @@ from qus_jax.devices import Trial
 from qus_jax.frame import ring
 from qus_jax.frame import rows as packed
 from qus_jax.frame.frame import Frame
-from qus_jax.frame.pauli import Pauli, generators
+from qus_jax.frame.pauli import generators
 
 MAX_ROTATIONS = 192
 
@@ -28,7 +28,7 @@ _PATIENCE = 12
 _SHORTLIST_PER_SLOT = 4
 
 
-@chex.dataclass(frozen=True)
+@beam.pytree_dataclass(frozen=True)
 class _States:
     a: jax.Array  # [B, C, P] int32: each entry is (a + b√2) / 2^E.
     b: jax.Array
@@ -37,10 +37,10 @@ class _States:
 
 
 class _Inputs(NamedTuple):
-    numerators: np.ndarray
-    key: np.ndarray
-    temperature: np.ndarray
-    limit: np.ndarray
+    numerators: Any  # [2, C, P]
+    key: Any
+    temperature: Any
+    limit: Any
 
 
 @dataclasses.dataclass(frozen=True)
@@ -92,15 +92,18 @@ def make_trial(
 def read_frame(outcome: beam.Outcome | None, matrix: np.ndarray) -> Frame | None:
     """The frame that a trial found for this matrix, if any."""
     path = None if outcome is None else outcome.path()
-    if path is None:
-        return None
+    return None if path is None else frame_after(path[1], matrix)
+
+
+def frame_after(actions: Sequence[int], matrix: np.ndarray) -> Frame:
+    """The frame of a matrix that these actions turn into a Clifford."""
     n = count_qubits(matrix)
-    axes = [Pauli.hermitian(index % 2**n, index >> n) for index in path[1]]
+    axes = [ring.pauli_at(index, n) for index in actions]
     for axis in axes:
         matrix = np.cos(np.pi / 8) * matrix + 1j * np.sin(np.pi / 8) * axis.matrix(n) @ matrix
     columns = ring.pauli_columns(matrix, generators(n))
     tableau = (
-        Pauli.hermitian(index % 2**n, index >> n, bool(column[index] < 0))
+        ring.pauli_at(index, n, bool(column[index] < 0))
         for column, index in zip(columns, abs(columns).argmax(axis=1).tolist(), strict=True)
     )
     return Frame(tuple(reversed(axes)), tuple(tableau))

@@ -12,7 +12,7 @@ from qus_jax.devices import Plan
 from qus_jax.errors import NoCircuitFound
 from qus_jax.frame import peel, ring
 from qus_jax.frame.frame import Frame
-from qus_jax.frame.pauli import Pauli, generators
+from qus_jax.frame.pauli import generators
 
 _ROUNDED = 1e-12  # A larger distance from unitarity means that the entries were rounded.
 _GRACE_SECONDS = 0.6
@@ -50,6 +50,8 @@ class Portfolio:
                 "needs_ancilla",
             )
         self._least_possible = _least_rotations(exact)
+        if not self._least_possible:
+            self.add(peel.frame_after([], matrix))
 
     @property
     def is_optimal(self) -> bool:
@@ -96,7 +98,7 @@ class Portfolio:
             n = count_qubits(self._matrix)
             paulis = generators(n)
             if all_columns:
-                paulis = [Pauli.hermitian(index % 2**n, index >> n) for index in range(1, 4**n)]
+                paulis = [ring.pauli_at(index, n) for index in range(1, 4**n)]
             columns = ring.pauli_columns(self._oriented(backwards), paulis)
             self._exact[backwards, all_columns] = ring.recognise(columns, self._tolerance)
         return self._exact[backwards, all_columns]

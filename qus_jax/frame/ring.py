@@ -20,6 +20,12 @@ _UNIT = 1 + _ROOT_TWO
 _SAMPLES = 24
 
 
+def pauli_at(entry: int, num_qubits: int, negative: bool = False) -> Pauli:
+    """The string that an entry of a column belongs to."""
+    z, x = divmod(entry, 2**num_qubits)
+    return Pauli.hermitian(x, z, negative)
+
+
 def pauli_columns(matrix: np.ndarray, paulis: Sequence[Pauli]) -> np.ndarray:
     """The [len(paulis), 4ⁿ] real columns of a matrix."""
     n = count_qubits(matrix)

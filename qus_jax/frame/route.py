@@ -10,9 +10,8 @@ A *sign pattern* has one bit for each of the tableau's 2n rows.
 import dataclasses
 import functools
 import os
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -24,7 +23,7 @@ from qus_jax.frame import flips
 from qus_jax.frame import rows as packed
 from qus_jax.frame.frame import Frame
 from qus_jax.frame.moves import Moves, moves_of
-from qus_jax.frame.network import RouteNetwork
+from qus_jax.frame.network import predict
 from qus_jax.frame.unwind import Unwinder
 
 MAX_QUBITS = 8
@@ -40,7 +39,7 @@ _LINGER = 6
 TUNE = [2.0, 0.25, 1]
 
 
-@chex.dataclass(frozen=True)
+@beam.pytree_dataclass(frozen=True)
 class _States:
     rows: jax.Array  # [B, R]
     spent: jax.Array  # [B]
@@ -52,10 +51,10 @@ class _States:
 
 
 class _Inputs(NamedTuple):
-    rows: np.ndarray
+    rows: Any  # [R]
     moves: Moves
-    key: np.ndarray
-    temperature: np.ndarray
+    key: Any
+    temperature: Any
 
 
 class Routed(NamedTuple):
@@ -145,7 +144,8 @@ def make_trial(
     rows = np.zeros(2 * n + slots, np.uint32)
     remaining = Unwinder(frame).rows
     rows[: len(remaining)] = remaining
-    m = moves_of(hardware, n); m = m._replace(pauli_prices=np.array([*m.pauli_prices, *TUNE], np.float32))
+    m = moves_of(hardware, n)
+    m = m._replace(pauli_prices=np.array([*m.pauli_prices, *TUNE], np.float32))
     inputs = _Inputs(rows, m, key, np.float32(temperature))
     return Trial(RouteKernel(n, slots, width, network), inputs)
 
@@ -164,9 +164,7 @@ def read_circuit(routed: Routed | None, frame: Frame) -> Circuit | None:
 
 
 def _estimate_costs(params: weights.Params, moves: Moves, states: _States) -> jax.Array:
-    lengths, logits = RouteNetwork().apply(
-        {"params": params}, states.rows, moves.allowed, moves.distances
-    )
+    lengths, logits = predict(params, states.rows, moves.allowed, moves.distances)
     n = len(moves.allowed)
     is_one_qubit = np.eye(n, dtype=bool)[..., None]
     is_s = is_one_qubit & (np.arange(packed.MOVE_KINDS) == 1)
@@ -175,9 +173,13 @@ def _estimate_costs(params: weights.Params, moves: Moves, states: _States) -> ja
     # The lengths count the coming move at the mean price of its kind.
     surcharges = prices - jnp.where(is_one_qubit, *moves.mean_prices)
     # A cheap curve in the shape of −log sigmoid.
-    doubts = moves.pauli_prices[3] * moves.mean_prices.mean() * (jnp.sqrt(logits**2 + 2) - logits) / 2
+    doubts = (
+        moves.pauli_prices[3] * moves.mean_prices.mean() * (jnp.sqrt(logits**2 + 2) - logits) / 2
+    )
     values = (lengths * moves.mean_prices).sum(axis=1)
-    values += moves.pauli_prices[4] * jax.lax.population_count(jnp.bitwise_or.reduce(states.residues, axis=1))
+    values += moves.pauli_prices[4] * jax.lax.population_count(
+        jnp.bitwise_or.reduce(states.residues, axis=1)
+    )
     estimates = values[:, None] + (surcharges + doubts).reshape(len(values), -1)
     return jnp.rint(64 * estimates) / 64  # Rounding hides the last bits, where devices differ.
 
@@ -244,7 +246,10 @@ def _summarise(moves: Moves, states: _States) -> beam.Summary:
     fixes = (offers ^ wrong)[:, :, None] == offers[:, None]
     guess = 2.5 * moves.pauli_prices[1]
     fix_price = jnp.where(fixes, prices[:, :, None] + prices[:, None], guess).min(axis=(1, 2))
-    axes = jnp.concatenate([axes, wrong * (moves.pauli_prices[5] > 0), states.residues * (moves.pauli_prices[5] > 1)], axis=1)
+    axes = jnp.concatenate(
+        [axes, wrong * (moves.pauli_prices[5] > 0), states.residues * (moves.pauli_prices[5] > 1)],
+        axis=1,
+    )
     return beam.Summary(
         fingerprint=packed.fingerprint(axes),
         solved=solved,
@@ -253,7 +258,7 @@ def _summarise(moves: Moves, states: _States) -> beam.Summary:
     )
 
 
-def _patterns(rows: jax.Array, bit: chex.Numeric, n: int) -> jax.Array:
+def _patterns(rows: jax.Array, bit: jax.typing.ArrayLike, n: int) -> jax.Array:
     """One bit of each tableau row in [..., R] rows, gathered into [...] patterns."""
     shifts = np.arange(2 * n, dtype=np.uint32)
     return ((rows[..., : 2 * n] >> bit & 1) << shifts).sum(axis=-1, dtype=jnp.uint32)

@@ -11,9 +11,8 @@ import numpy as np
 import optax
 
 from qus_jax.circuit import Hardware
-from qus_jax.frame import walks
+from qus_jax.frame import network, walks
 from qus_jax.frame.moves import moves_of
-from qus_jax.frame.network import RouteNetwork
 from qus_jax.frame.teacher import Teacher
 from qus_jax.task import Task
 from qus_jax.weights import Params
@@ -42,14 +41,13 @@ class Examples(NamedTuple):
 
 def make_task(teacher: str | os.PathLike[str] | None = None) -> Task:
     """The task for the training loop. `teacher` is a weights file that shortens the walks first."""
-    network = RouteNetwork()
 
     def init(key: jax.Array) -> Params:
         examples = next(_stream(random_walks, 0, 1, (2,)))
-        return jax.jit(network.init)(key, *examples[:3])["params"]
+        return jax.jit(network.RouteNetwork().init)(key, *examples[:3])["params"]
 
     def loss(params: Params, batch: Examples, _: jax.Array) -> jax.Array:
-        lengths, logits = network.apply({"params": params}, *batch[:3])
+        lengths, logits = network.predict(params, *batch[:3])
         errors = lengths - batch.lengths
         # The total is what ranks states under the usual objective, so it counts most.
         squared = errors.sum(axis=1) ** 2 + 0.25 * (errors**2).sum(axis=1)
@@ -58,7 +56,7 @@ def make_task(teacher: str | os.PathLike[str] | None = None) -> Task:
         return jnp.mean(value_loss + 0.4 * move_loss.sum(axis=(1, 2, 3)))
 
     def predict(params: Params, batch: Examples) -> tuple[jax.Array, jax.Array]:
-        lengths, _ = network.apply({"params": params}, *batch[:3])
+        lengths, _ = network.predict(params, *batch[:3])
         return lengths.sum(axis=1), jnp.sum(batch.lengths, axis=1)
 
     def batches(seed: int, size: int) -> Iterator[Examples]:
