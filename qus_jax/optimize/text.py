@@ -24,8 +24,7 @@ def write_program(circuit: "QuantumCircuit", version: int = 2) -> str:
     from qiskit.exceptions import QiskitError
 
     try:
-        plain = _exportable(_in_order(circuit), version)
-        text = qasm2.dumps(plain) if version == 2 else qasm3.dumps(plain, allow_aliasing=True)
+        text = (qasm2 if version == 2 else qasm3).dumps(_exportable(_in_order(circuit), version))
     except QiskitError as error:
         message = f"the program cannot be written as OpenQASM {version}: {error.message}"
         raise InvalidTarget(message) from None
@@ -44,12 +43,13 @@ def _in_order(circuit: "QuantumCircuit") -> "QuantumCircuit":
     if circuit.layout is not None:  # Its qubits are physical, and are written by number.
         return circuit
     registers: list[Any] = []
+    branches = circuit.has_control_flow_op()
     taken = {register.name for register in circuit.qregs + circuit.cregs}
     names = (name for number in itertools.count() if (name := f"r{number}") not in taken)
     for bits, kind in ((circuit.qubits, QuantumRegister), (circuit.clbits, ClassicalRegister)):
         for bit in bits:
             places = circuit.find_bit(bit).registers
-            if kind is QuantumRegister:
+            if kind is QuantumRegister or not branches:
                 places = places[:1]  # Any others are aliases, which only conditions have a use for.
             registers += [register for register, index in places if index == 0]
             registers += [] if places else [kind(bits=[bit], name=next(names))]

@@ -78,7 +78,7 @@ def test_bad_replacements_are_dropped(monkeypatch, answer):
 
 
 def test_the_peel_removes_t_gates_from_a_wide_circuit_that_stays_checkable(monkeypatch):
-    stage = Stage(1, 10**6, 1, (), (Search(4, 80, 16, peel=True),), 1)
+    stage = Stage(1, 10**6, 1, (), (Search(5, 80, 16, peel=True),), 1)
     monkeypatch.setattr(schedule, "stages", lambda effort: [stage])
     idle = [gate for qubit in range(4, 30) for gate in relabelled(parse_gates("h 0"), [qubit])]
     circuit = Circuit(30, (*spider_nest(range(4))[1:], *idle))
