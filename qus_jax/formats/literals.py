@@ -15,7 +15,8 @@ from qus_jax.formats.expressions import evaluate, has_words, looks_like_entry
 # A bracket that opens a list. One after a name or a power, as in Sqrt[2] or e^{i}, does not.
 _OPENING = re.compile(r"(?<![\w^\]√])[\[{]")
 _NESTED = re.compile(r"[\[{]\s*+([\[{])")
-_FIRST_ENTRY = re.compile(r"""[\[{\s"']*+([^\s,;\]}]{0,100})""")
+# What shows whether brackets hold a note: all of a short list without rows, or its first entry.
+_SAMPLE = re.compile(r"""[\[{\s"']*+([^\n,;\]}]{1,40}(?=[\]}])|[^\s,;\]}]{0,100})""")
 _PROMPT = r"\s*+(?:>>+|julia>|(?:In|Out) ?\[\d+\][^=:]*+(?::=|[=:]))?"
 _LABEL = re.compile(rf"\A{_PROMPT}(?:[^=:\[{{]*+(?::=|[=:]))?")
 _KEYWORDS = re.compile(r",\s*+(?:\w++\s*=\s*(?:\([^()]*\)|[\w.:'\"]+)|complex\d*\b|float\d*\b)")
@@ -33,7 +34,7 @@ def find(text: str) -> int | None:
             before, position = line[start : opening.start()], offset + opening.start()
             # An unknown function is no title: it would change the matrix, and must be refused.
             is_title = has_words(before) and not re.search(r"\w\(\s*$", before[-50:])
-            is_note = has_words(_FIRST_ENTRY.findall(text[position : position + 2000])[0])
+            is_note = has_words(_SAMPLE.findall(text[position : position + 2000])[0])
             if not is_title and (not is_note or _NESTED.match(text, position)):
                 return position
         offset += len(line) + 1

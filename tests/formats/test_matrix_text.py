@@ -145,6 +145,7 @@ def test_five_qubits(load, writer):
         ("   0  1\n0  0  1\n1  1  0\n", X),
         ('"","V1","V2"\n"1",0,1\n"2",1,0\n', X),
         ("a,b\n0,1\n1,0", X),
+        ("Matrix: [2 x 2]\n0 1\n1 0", X),
         ("qubit order;;\n0;1;\n1;0;", X),
         ("4 4\n" + saved(CX), CX),
         ("\x1b[1mPauli X\x1b[0m\0\n0 1\n1 0", X),

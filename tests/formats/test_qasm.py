@@ -189,7 +189,8 @@ def test_qc(tmp_path):
     path = tmp_path / "circuit.qc"
     path.write_text(
         "# title\n.v a b 0 d\n.i a,b\n\nBEGIN pair (x y)\nH x\ntof x y\nEND pair\n\nBEGIN\n"
-        "pair 0 a\nT* a\nP b\nP* d\nZd a b 0\ntof a b' d\ntof d\nt4 a b 0 d\nZ a b 0 d\nT^3 b\nEND\n"
+        "pair 0 a\nT* a\nP b\nP* d\nZd a b 0\ntof a b' d\n"
+        "tof d\nt4 a b 0 d\nZ a b 0 d\nT^3 b\nEND\n"
     )
     expected = qasm2.loads(
         'qreg q[4]; include "qelib1.inc"; h q[2]; cx q[2],q[0]; tdg q[0]; s q[1]; sdg q[3];'
