@@ -124,4 +124,6 @@ def _default_hardware() -> Hardware:
 def _cheaper_with_z(hardware: Hardware) -> list[bool]:
     spellings = (hardware.words[words.operator_of(word)] for word in PHASE_WORDS)
     costs = [hardware.cost([Gate(name, (0,)) for name in word]) for word in spellings]
+    if "h" not in hardware.gate_set:  # H is then S·SX·S, which adds a Z to every phase gate.
+        costs = costs[4:] + costs[:4]
     return [costs[(turns + 4) % 8] < costs[turns] for turns in range(8)]

@@ -62,7 +62,7 @@ def _by_structure(matrix: np.ndarray, tolerance: float) -> Iterator[Layers]:
     """Oracles between Cliffords or Hadamards, once the rotations at both ends are taken off."""
     yield from factors.monomial_layers(matrix, 2 * tolerance)
     for backwards in (False, True):
-        first, rest, last = axes.strip_rotations(matrix, 2 * tolerance, backwards)
+        first, rest, last = axes.strip_rotations(matrix, 2 * tolerance, backwards, only_t=True)
         ends = [snapped(steps, _LOOSE) for steps in (first, last)]
         before, after = ([step for step in steps if isinstance(step, Gate)] for steps in ends)
         if before or after:

@@ -1,7 +1,7 @@
 """A circuit within epsilon of any unitary."""
 
-import itertools
-from collections.abc import Iterator
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,18 +16,35 @@ from qus_jax.construct.decompositions import Decomposer
 from qus_jax.construct.rounding import Sketch
 from qus_jax.construct.steps import Steps, relabelled, restricted
 from qus_jax.errors import NoCircuitFound
-from qus_jax.formats.lowering import Rz
 from qus_jax.formats.target import TOLERANCE_FLOOR, Target
 from qus_jax.frame import engine, ring
 from qus_jax.frame.pauli import generators
-from qus_jax.optimize.program import Fence, Operation, Program
+from qus_jax.optimize.program import Fence, Operation, Program, rewritten
 from qus_jax.optimize.shortening import shorten_program
 from qus_jax.options import Budget, Options
 
 _MAX_SOURCE_STEPS = 50_000  # A longer input costs more than any matrix does.
-_MAX_SHORTENED_GATES = 1_000  # Between the rotations.
+_MAX_SHORTENED_GATES = 600  # Between the rotations.
+_SHORT_WORD_T_COUNT = 2
 _MAX_RIVAL_T_COUNT = 5_000  # Beyond this, only the most promising sketch is rounded.
 _RIVALS = {"quick": 2, "normal": 3, "high": 6}
+
+
+class _Draft(NamedTuple):
+    """A circuit in which a fence stands for the core of each long word, which nothing shortens."""
+
+    program: Program
+    cores: list[Word]
+
+    @property
+    def gates(self) -> tuple[Gate, ...]:
+        gates: list[Gate] = []
+        for operation in self.program.operations:
+            if isinstance(operation, Fence):
+                gates += [Gate(name, operation.qubits) for name in self.cores[operation.number]]
+            else:
+                gates.append(operation)
+        return tuple(gates)
 
 
 def approximate(target: Target, options: Options, budget: Budget) -> Circuit:
@@ -39,62 +56,67 @@ def approximate(target: Target, options: Options, budget: Budget) -> Circuit:
     """
     assert options.epsilon is not None
     epsilon = min(options.epsilon, 2.0)
-    unitary = nearest_unitary(target.matrix)
-    gap = unitarity_defect(target.matrix)
-    if gap > 0.9 * epsilon:
+    sketches = []
+    if (defect := unitarity_defect(target.matrix)) < epsilon:
+        sketches = _sketches(target, epsilon, options, budget)
+    if not sketches:
         raise NoCircuitFound(
-            f"the matrix is itself {gap:.1e} away from the nearest unitary; give it more digits,"
-            f" or an epsilon of at least {2 * gap:.1e}",
+            f"the matrix is itself {defect:.1e} away from any unitary; give more digits, or an"
+            f" epsilon of at least {2 * defect:.1e}",
             "inexact",
         )
-    proposals = _proposals(target, unitary, epsilon - gap, options, budget)
-    sketches = _ranked([Sketch(steps, target.matrix, epsilon) for steps in proposals], options)
     limit = min(1.15 * sketches[0].t_count + 5, _MAX_RIVAL_T_COUNT)
     rivals = [sketch for sketch in sketches[1 : _RIVALS[options.effort]] if sketch.t_count < limit]
 
-    num_qubits = simulate.count_qubits(unitary)
-    if not options.hardware.connects(range(num_qubits)):  # Only the ancilla joins them.
-        num_qubits += 1
-    rounded = []
+    num_qubits, hardware = simulate.count_qubits(target.matrix), options.hardware
+    rounded: list[_Draft] = []
     for sketch in [sketches[0], *rivals]:
         if not rounded or not budget.expired:
-            words = sketch.round(options, budget)
-            words = [gridsynth.compact(word, options.hardware) for word in words]
-            program = _fenced(sketch.steps, num_qubits, options.hardware)
-            rounded.append((program, words, _filled(program, words, options.hardware)))
-    program, words, circuit = min(rounded, key=lambda each: _key(each[2], options.hardware))
-    if num_qubits > 1 and 2 < len(program.gates) <= _MAX_SHORTENED_GATES:
-        shorter = _filled(shorten_program(program, options, budget), words, options.hardware)
-        return min(circuit, shorter, key=lambda each: _key(each, options.hardware))
-    return circuit
+            rounded.append(_draft(sketch, sketch.round(options, budget), num_qubits, hardware))
+    best = min(rounded, key=lambda draft: _key(draft.gates, hardware))
+    if num_qubits > 1 and len(best.program.operations) <= _MAX_SHORTENED_GATES:
+        shorter = best._replace(program=shorten_program(best.program, options, budget))
+        best = min(best, shorter, key=lambda draft: _key(draft.gates, hardware))
+    return Circuit(num_qubits, best.gates)
 
 
-def _proposals(
-    target: Target, unitary: np.ndarray, epsilon: float, options: Options, budget: Budget
-) -> Iterator[Steps]:
-    source = target.circuit.gates if target.circuit else getattr(target, "rotations", None)
-    source = list(source) if source and len(source) <= _MAX_SOURCE_STEPS else []
-    yield source
-    parts = factors.tensor_factors(unitary, min(epsilon / 16, 0.01))
-    share = epsilon if len(parts) == 1 else epsilon / (2 * len(parts))
+def _sketches(target: Target, epsilon: float, options: Options, budget: Budget) -> list[Sketch]:
+    """Circuits of gates and rotations for the target, the most promising first."""
+    unitary = nearest_unitary(target.matrix)
+    room = epsilon - unitarity_defect(target.matrix)
+    source = list((target.circuit.gates if target.circuit else target.rotations) or ())
+    source = source if len(source) <= _MAX_SOURCE_STEPS else []
     # The floor is no measurement: such entries are usually right to the last digit.
     noise = 2 * target.tolerance if target.tolerance > TOLERANCE_FLOOR else 1e-11
-    decomposer = Decomposer(share, noise, options, budget)
-    # The caller has searched for an exact circuit, so only a looser reading is worth a search.
-    columns = ring.pauli_columns(target.matrix, generators(simulate.count_qubits(unitary)))
-    is_new = len(parts) > 1 or ring.recognise(columns, target.tolerance) is None
-    choices = []
-    for qubits, matrix in parts:
-        own = [restricted(source, qubits)] if len(parts) > 1 else []
-        exact = _searched(matrix, qubits, share, options, budget) if is_new else []
-        proposals = itertools.chain(exact, own, decomposer.proposals(matrix))
-        if len(parts) == 1:
-            yield from proposals
-            return
-        sketches = _ranked([Sketch(steps, matrix, share) for steps in proposals], options)
-        choices.append([relabelled(sketch.steps, qubits) for sketch in sketches])
-    for rank in range(_RIVALS[options.effort]):
-        yield [step for ranked in choices for step in ranked[min(rank, len(ranked) - 1)]]
+
+    def sketch_factor(qubits: list[int], matrix: np.ndarray, share: float) -> list[Sketch]:
+        proposals = Decomposer(share, noise, options, budget).proposals(nearest_unitary(matrix))
+        sketches = [Sketch(s, matrix, share) for s in (restricted(source, qubits), *proposals)]
+        is_settled = any(sketch.fits and sketch.t_count <= 1 for sketch in sketches)
+        if not is_settled and not (matrix is target.matrix and _was_searched(target)):
+            found = _searched(matrix, qubits, share, options, budget)
+            sketches += [Sketch(steps, matrix, share) for steps in found]
+        return _ranked(sketches, options)
+
+    parts = factors.tensor_factors(unitary, min(room / 16, 0.01))
+    if len(parts) == 1:
+        return sketch_factor(parts[0][0], target.matrix, epsilon)
+    share = room / (2 * len(parts))
+    choices = [
+        [relabelled(sketch.steps, qubits) for sketch in sketch_factor(qubits, matrix, share)]
+        for qubits, matrix in parts
+    ]
+    products = [
+        [step for ranked in choices for step in ranked[min(rank, len(ranked) - 1)]]
+        for rank in range(_RIVALS[options.effort])
+    ]
+    return _ranked([Sketch(s, target.matrix, epsilon) for s in (source, [], *products)], options)
+
+
+def _was_searched(target: Target) -> bool:
+    """Whether the target is Clifford+T as it stands, in which case the caller has tried it."""
+    paulis = generators(simulate.count_qubits(target.matrix))
+    return ring.recognise(ring.pauli_columns(target.matrix, paulis), target.tolerance) is not None
 
 
 def _searched(
@@ -127,31 +149,35 @@ def _is_t_free(hardware: Hardware) -> bool:
     return not any(hardware.costs[name] for name in T_GATES)
 
 
-def _key(circuit: Circuit, hardware: Hardware) -> tuple[float, ...]:
+def _key(gates: Sequence[Gate], hardware: Hardware) -> tuple[float, ...]:
     """T gates come first, since they set the length, unless the objective ignores them."""
-    cost = hardware.cost(circuit.gates)
-    return cost[0] * _is_t_free(hardware), circuit.t_count, *cost
+    cost = hardware.cost(gates)
+    return cost[0] * _is_t_free(hardware), cost[2], *cost
 
 
-def _fenced(steps: Steps, num_qubits: int, hardware: Hardware) -> Program:
-    """The gates on coupled qubits, with a fence in place of each rotation."""
+def _draft(sketch: Sketch, words: list[Word], num_qubits: int, hardware: Hardware) -> _Draft:
     operations: list[Operation] = []
-    numbers = itertools.count()
-    for step in steps:
-        if isinstance(step, Rz):
-            operations.append(Fence(next(numbers), (step.qubit,)))
-        elif len(step.qubits) == 1 or hardware.couples(*step.qubits):
-            operations.append(step)
-        else:
+    cores: list[Word] = []
+    unused = iter(words)
+    for step in sketch.steps:
+        if isinstance(step, Gate):
             operations += peephole.translate(Circuit(num_qubits, (step,)), hardware).gates
-    return Program(num_qubits, tuple(operations))
+            continue
+        word = _spelled(next(unused), hardware)
+        gates: list[Operation] = [Gate(name, (step.qubit,)) for name in word]
+        places = [place for place, name in enumerate(word) if name in T_GATES]
+        if len(places) > _SHORT_WORD_T_COUNT:
+            core = slice(places[0], places[-1] + 1)
+            gates[core] = [Fence(len(cores), (step.qubit,))]
+            cores.append(word[core])
+        operations += gates
+    program = Program(num_qubits, tuple(operations))
+    return _Draft(rewritten(program, peephole.simplify, hardware), cores)
 
 
-def _filled(program: Program, words: list[Word], hardware: Hardware) -> Circuit:
-    gates: list[Gate] = []
-    for operation in program.operations:
-        if isinstance(operation, Fence):
-            gates += [Gate(name, operation.qubits) for name in words[operation.number]]
-        else:
-            gates.append(operation)
-    return peephole.simplify(Circuit(program.num_qubits, tuple(gates)), hardware)
+def _spelled(word: Word, hardware: Hardware) -> Word:
+    word = gridsynth.compact(word, hardware)
+    # Gates that the hardware lacks merge with their neighbours once they are written out.
+    rewrite = peephole.translate if set(word[:-2]) <= set(hardware.gate_set) else peephole.simplify
+    circuit = rewrite(Circuit(1, tuple(Gate(name, (0,)) for name in word)), hardware)
+    return tuple(name for name, _ in circuit.gates)

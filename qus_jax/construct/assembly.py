@@ -1,4 +1,4 @@
-"""Turns flips and a phase into gates. Qubit q holds bit q of a string, and qubit n is the ancilla."""
+"""Turns flips and a phase into gates. Qubit q holds bit q of a string; qubit n is the ancilla."""
 
 import dataclasses
 from collections.abc import Sequence

@@ -17,28 +17,30 @@ from qus_jax.frame.pauli import Pauli, generators
 
 _MAX_ROTATIONS = 64
 _MAX_PAIRS = 400_000
+_MAX_DENSITY = 0.75  # A fuller matrix is as good as generic.
 
 
 def strip_rotations(
-    matrix: np.ndarray, noise: float, backwards: bool
+    matrix: np.ndarray, noise: float, backwards: bool, only_t: bool = False
 ) -> tuple[Steps, np.ndarray, Steps]:
     """The rotations that act first, what is left of the matrix, and those that act last.
 
     The last are taken off first, unless `backwards` is set. Coefficients below `noise` are zero.
+    With `only_t`, only rotations by π/4 are taken.
     """
     if backwards:
-        first, rest, last = strip_rotations(matrix.conj().T, noise, False)
+        first, rest, last = strip_rotations(matrix.conj().T, noise, False, only_t)
         return undone(last), rest.conj().T, undone(first)
-    rest, last = _strip_last(matrix, noise)
-    rest, first = _strip_last(rest.conj().T, noise)
+    rest, last = _strip_last(matrix, noise, only_t)
+    rest, first = _strip_last(rest.conj().T, noise, only_t)
     return undone(first), rest.conj().T, last
 
 
-def _strip_last(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, Steps]:
+def _strip_last(matrix: np.ndarray, noise: float, only_t: bool) -> tuple[np.ndarray, Steps]:
     num_qubits = simulate.count_qubits(matrix)
     steps: Steps = []
     for _ in range(_MAX_ROTATIONS):
-        found = _vote(ring.pauli_columns(matrix, generators(num_qubits)), num_qubits, noise)
+        found = _vote(ring.pauli_columns(matrix, generators(num_qubits)), num_qubits, noise, only_t)
         if found is None:
             break
         axis, angle = found
@@ -49,10 +51,14 @@ def _strip_last(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, Steps]:
     return matrix, steps
 
 
-def _vote(columns: np.ndarray, num_qubits: int, noise: float) -> tuple[Pauli, float] | None:
+def _vote(
+    columns: np.ndarray, num_qubits: int, noise: float, only_t: bool
+) -> tuple[Pauli, float] | None:
     """The rotation whose undoing leaves the fewest coefficients, if it leaves fewer than now."""
     present = abs(columns) > noise
     if not 0 < (present.sum(axis=1) * (present.sum(axis=1) - 1)).sum() <= 2 * _MAX_PAIRS:
+        return None
+    if num_qubits > 2 and present.mean() > _MAX_DENSITY:
         return None
     votes = []
     for column, kept in zip(columns, present, strict=True):
@@ -80,6 +86,8 @@ def _vote(columns: np.ndarray, num_qubits: int, noise: float) -> tuple[Pauli, fl
     turned = _product_phase(strings[:, None], occupied, num_qubits) % 2 @ present.sum(0)[occupied]
     alone = turned - 2 * np.bincount(axes, minlength=len(strings))
     gains = np.bincount(group)[group] - alone[axes]
+    if only_t:
+        gains[abs(angles + np.pi) > blur] = 0
     best = np.lexsort((abs(pairs), gains))[-1]
     if gains[best] <= 0:
         return None

@@ -42,9 +42,13 @@ class _State(NamedTuple):
 
 
 class _Children(NamedTuple):
+    """Ways to take a flip off the input, the output or both."""
+
     parent: _State
-    moves: _Moves
-    scores: np.ndarray  # [2 * moves] Flips off the output, then off the input.
+    flips: np.ndarray  # [flips, 2ⁿ]
+    first: np.ndarray  # [children] Indices into `flips`, or -1 for none.
+    last: np.ndarray  # [children]
+    scores: np.ndarray  # [children]
 
 
 def decompose(permutation: np.ndarray, width: int, budget: Budget) -> list[list[Flip]]:
@@ -56,7 +60,7 @@ def decompose(permutation: np.ndarray, width: int, budget: Budget) -> list[list[
         return [[]]
     best_score = np.inf
     waiting: dict[int, list[_Children]] = collections.defaultdict(list)  # By cost.
-    seen = {_fingerprint(permutation)}
+    seen = {(_fingerprint(permutation), True)}
     beam = [best]
     solved: list[_State] = []
     last_cost = _MAX_COST
@@ -66,18 +70,21 @@ def decompose(permutation: np.ndarray, width: int, budget: Budget) -> list[list[
         if budget.expired:  # One path is still quicker to follow than transpositions are to build.
             beam = beam[:1]
         for rank, state in enumerate(beam):
-            for degree in range(2, num_bits if num_bits < 5 or rank < _HEAVY_STATES else 3):
-                moves = _moves(num_bits, degree)
-                scores = [_scores(table, moves) for table in (state.table, state.table.argsort())]
-                waiting[cost + _COSTS[degree]].append(_Children(state, moves, np.hstack(scores)))
+            is_heavy = num_bits < 5 or rank < _HEAVY_STATES
+            for degree in range(2, num_bits if is_heavy else 3):
+                waiting[cost + _COSTS[degree]].append(_single_flips(state, degree))
+            if is_heavy:
+                waiting[cost + 2 * _COSTS[2]].append(_toffoli_pairs(state))
         beam = []
-        copies: collections.Counter[float] = collections.Counter()
+        copies: collections.Counter[tuple[float, bool]] = collections.Counter()
         for score, state in _best_children(waiting.pop(cost + 1, []), width):
             if _is_affine(state.table):
                 solved.append(state)
                 last_cost = min(last_cost, cost + 2)  # A dearer path may merge more T gates.
                 continue
-            mark = _fingerprint(state.table)
+            # Larger flips often leave costly phases, so they must not crowd out plain Toffolis.
+            is_plain = cost + 1 == len(state.first + state.last)
+            mark = _fingerprint(state.table), is_plain
             if mark not in seen and copies[mark] < _COPIES:
                 copies[mark] += 1
                 beam.append(state)
@@ -86,7 +93,8 @@ def decompose(permutation: np.ndarray, width: int, budget: Budget) -> list[list[
                 if len(beam) == width:
                     break
         seen.update(copies)
-    return [_flips(state) for state in solved or [_finish_by_transpositions(best)]]
+    paths = [_flips(state) for state in solved or [_finish_by_transpositions(best)]]
+    return sorted(paths, key=lambda path: _guess_t_count(path, num_bits))
 
 
 @functools.cache
@@ -107,6 +115,35 @@ def _moves(num_bits: int, degree: int) -> _Moves:
     flat, shift = flat[order], shift[order]
     tables = strings ^ shift[:, None] * members[flat]
     return _Moves(1 - 2 * members.astype(np.float32), flat, shift, tables)
+
+
+def _single_flips(state: _State, degree: int) -> _Children:
+    moves = _moves(len(state.table).bit_length() - 1, degree)
+    scores = np.hstack([_scores(table, moves) for table in (state.table, state.table.argsort())])
+    each = np.arange(len(moves.flat))
+    none = np.full_like(each, -1)
+    return _Children(state, moves.tables, np.hstack([none, each]), np.hstack([each, none]), scores)
+
+
+def _toffoli_pairs(state: _State) -> _Children:
+    """Toffolis off both ends with the same controls, as when a value is computed and uncomputed.
+
+    Either one alone makes the score worse, so single flips would miss them.
+    """
+    table = state.table
+    moves = _moves(len(table).bit_length() - 1, 2)
+    characters = _characters(len(table))
+    members = moves.signs < 0
+    # As bit sets: the parities that are constant on each flat, and on each flat's image.
+    controls, images = (
+        (abs(members @ rows) == len(table) // 4) @ (1 << np.arange(len(table)))
+        for rows in (characters, characters[table])
+    )
+    first, last = np.nonzero(images[moves.flat, None] == controls[moves.flat])
+    tables = moves.tables[last[:, None], table[moves.tables[first]]]
+    spectra = characters[tables].swapaxes(1, 2).reshape(-1, len(table)) @ characters
+    scores = np.sqrt(abs(spectra)).reshape(-1, len(table) ** 2).sum(axis=1)
+    return _Children(state, moves.tables, first, last, scores)
 
 
 def _scores(table: np.ndarray, moves: _Moves) -> np.ndarray:
@@ -133,13 +170,15 @@ def _best_children(families: list[_Children], width: int) -> Iterator[tuple[floa
         chosen = order[rank_among_equals < 2 * _COPIES][: 4 * width]
         shortlist += [(scores[index], number, index) for index in chosen]
     for score, number, index in sorted(shortlist)[: 32 * width]:
-        (table, first, last), moves, _ = families[number]
-        from_input, move = divmod(index, len(moves.flat))
-        flip = moves.tables[move]
-        if from_input:
-            yield score, _State(table[flip], (*first, flip), last)
-        else:
-            yield score, _State(flip[table], first, (flip, *last))
+        family = families[number]
+        table, first, last = family.parent
+        if family.first[index] >= 0:
+            flip = family.flips[family.first[index]]
+            table, first = table[flip], (*first, flip)
+        if family.last[index] >= 0:
+            flip = family.flips[family.last[index]]
+            table, last = flip[table], (flip, *last)
+        yield score, _State(table, first, last)
 
 
 def _fingerprint(table: np.ndarray) -> float:
@@ -178,3 +217,12 @@ def _flips(state: _State) -> list[Flip]:
             flips.append((partner, *(x for x in moved if x != partner)))
         values = step[values]
     return flips
+
+
+def _guess_t_count(path: list[Flip], num_bits: int) -> int:
+    """Each flip leaves phases that take about as long again, unless one of its flat follows."""
+    counts = collections.Counter(map(frozenset, path))
+    return sum(
+        4 * _COSTS[num_bits + 1 - len(flat).bit_length()] * (count + count % 2) - count % 2
+        for flat, count in counts.items()
+    )

@@ -82,7 +82,7 @@ class Sketch:
         """A word for each rotation, such that the circuit is within epsilon of the matrix."""
         count = len(self.rotations)
         # The fewer the rotations, the looser the start and the smaller the steps.
-        start, pace = (1, 1.3) if count > _MANY else (4, 0.6) if count > _FEW else (4, 0)
+        start, pace = (1.6, 1.3) if count > _MANY else (4, 0.6) if count > _FEW else (4, 0)
         tolerances = [self._epsilon * min(1, start / math.sqrt(count or 1))] * count
         history = [tolerances]
         while True:

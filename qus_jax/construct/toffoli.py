@@ -92,7 +92,7 @@ def affine_gates(before: np.ndarray, after: np.ndarray) -> list[Gate]:
 
 def postpone_paulis(gates: Iterable[Gate]) -> list[Gate]:
     """Moves X and Z to the end of a circuit of h, x, cx and diagonal gates, up to phase."""
-    result = []
+    result: list[Gate] = []
     x = z = 0  # Bit sets of qubits.
     for name, qubits in gates:
         qubit = qubits[-1]
