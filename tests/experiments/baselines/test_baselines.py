@@ -23,19 +23,6 @@ def assert_implements(circuit, matrix):
     assert Operator(circuit.to_qiskit()).reverse_qargs().equiv(matrix, atol=1e-6)
 
 
-class Polls(Budget):
-    """A budget that runs out after it has been asked so many times."""
-
-    def __init__(self, count):
-        super().__init__()
-        self.count = count
-
-    @property
-    def remaining(self):
-        self.count -= 1
-        return 60.0 if self.count >= 0 else 0.0
-
-
 @pytest.mark.parametrize("module", [brute_force, genetic, gradient, mip, transpile])
 @pytest.mark.parametrize("gates", ["", "t 1", "h 1; cx 1 0; t 0", "cx 0 1; cx 1 0; cx 0 1"])
 def test_solves_short_targets(module, gates):
@@ -50,13 +37,9 @@ def test_ignores_the_phase_and_single_precision(monkeypatch, solve):
     assert_implements(solve(Problem(matrix, Budget(120), fidelity=0.999)), matrix)
 
 
-@pytest.mark.parametrize("solve", [brute_force.solve, genetic.solve, gradient.solve])
+@pytest.mark.parametrize("solve", [brute_force.solve, genetic.solve, gradient.solve, mip.search])
 def test_gives_up_when_the_budget_ends(solve):
-    assert solve(Problem(random_unitary(4, seed=0).data, Polls(1))) is None
-
-
-def test_the_program_gives_up_when_the_budget_ends():
-    assert mip.search(Problem(random_unitary(4, seed=0).data, Budget(0.3))) is None
+    assert solve(Problem(random_unitary(4, seed=0).data, Budget(0.3))) is None
 
 
 def test_a_worker_that_overruns_is_ended_and_replaced():
