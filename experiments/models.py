@@ -21,17 +21,18 @@ MODELS = {
     "float": "Transformer, float tokens",
     "ring": "Transformer, ring tokens",
 }
-_TRANSFORMER_FLAGS = ("width", "heads", "blocks", "feed_forward", "dropout")
-_SHARED_FLAGS = (
-    "qubits",
-    "minutes",
-    "steps",
+_SHARED_FLAGS = ("qubits", "minutes", "steps", "accumulation", "validation_size", "seed")
+_MLP_FLAGS = ("mlp_batch_size", "mlp_peak_rate")
+_TRANSFORMER_FLAGS = (
     "batch_size",
-    "accumulation",
     "peak_rate",
-    "validation_size",
-    "seed",
+    "width",
+    "heads",
+    "blocks",
+    "feed_forward",
+    "dropout",
 )
+_MODEL_FLAGS = _SHARED_FLAGS + _MLP_FLAGS + _TRANSFORMER_FLAGS
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,27 +40,32 @@ class Settings:
     """The flags. None stands for the paper's value for each model."""
 
     models: tuple[str, ...] = flag(tuple(MODELS), "mlp, and the transformer's tokenizers.")
-    qubits: int = flag(3, "The width of the matrices.", minimum=1)
-    minutes: float | None = flag(2.0, "The training time of each model.", minimum=0)
+    qubits: int = flag(4, "The width of the matrices.", minimum=1)
+    minutes: float | None = flag(1.5, "The training time of each model.", minimum=0)
     steps: int | None = flag(None, "Or its updates, if they end sooner.", minimum=1)
-    batch_size: int | None = flag(64, "Examples in one gradient.", minimum=1)
     accumulation: int | None = flag(1, "Gradients averaged for one update.", minimum=1)
-    peak_rate: float | None = flag(2e-3, "The learning rate after the warm-up.", minimum=0)
-    width: int | None = flag(32, "The transformer's width.")
+    validation_size: int | None = flag(512, "Examples in the validation set.", minimum=2)
+    seed: int = flag(0, "Seeds the initial weights and the training data.", minimum=0)
+
+    mlp_batch_size: int | None = flag(256, "Examples in one gradient of the MLP.", minimum=1)
+    mlp_peak_rate: float | None = flag(1e-3, "Its learning rate after the warm-up.", minimum=0)
+
+    batch_size: int | None = flag(32, "Examples in one gradient of the transformer.", minimum=1)
+    peak_rate: float | None = flag(2e-3, "Its learning rate after the warm-up.", minimum=0)
+    width: int | None = flag(32, "Its width.")
     heads: int | None = flag(2, "Its attention heads.")
     blocks: int | None = flag(2, "Its axial blocks.")
     feed_forward: int | None = flag(64, "The width of its feed-forward layers.")
     dropout: float | None = flag(0.0, "Its dropout rate.")
-    validation_size: int | None = flag(2048, "Examples in the validation set.", minimum=2)
-    seed: int = flag(0, "Seeds the initial weights and the training data.", minimum=0)
+
     output: str = flag("runs/models", "The folder for results, the plot and the models.")
 
 
-_AS_IN_THE_PAPER: dict[str, Any] = dict.fromkeys(_TRANSFORMER_FLAGS + _SHARED_FLAGS)
+_AS_IN_THE_PAPER: dict[str, Any] = dict.fromkeys(_MODEL_FLAGS) | {"qubits": 5, "seed": 0}
 SCALES = {
-    "tiny": Settings(qubits=1, steps=2, batch_size=8, width=8, blocks=1, validation_size=16),
+    "tiny": Settings(qubits=1, steps=2, validation_size=16, mlp_batch_size=32, width=8, blocks=1),
     "default": Settings(),
-    "paper": Settings(**{**_AS_IN_THE_PAPER, "qubits": 5, "seed": 0}),
+    "paper": Settings(**_AS_IN_THE_PAPER),
 }
 
 
@@ -72,12 +78,9 @@ def run(settings: Settings) -> list[runner.Record]:
             "the comparison runs in one process; experiments.train spreads a model over several"
         )
     folder = Path(settings.output)
-    shared = {name: getattr(settings, name) for name in _SHARED_FLAGS}
-    shape = {name: getattr(settings, name) for name in _TRANSFORMER_FLAGS}
 
     def measure(model: str) -> runner.Record:
-        own = {} if model == "mlp" else {"model": "transformer", "tokenizer": model, **shape}
-        outcome = train.run(train.Settings(**shared, **own, output=str(folder / model)))
+        outcome = train.run(_training_settings(settings, model))
         last = outcome.history[-1]
         return {
             "model": model,
@@ -87,7 +90,8 @@ def run(settings: Settings) -> list[runner.Record]:
         }
 
     cases = {model: model for model in settings.models}
-    records = runner.run(folder / "models.jsonl", cases, measure, settings=shared | shape)
+    fixed = {name: getattr(settings, name) for name in _MODEL_FLAGS}
+    records = runner.run(folder / "models.jsonl", cases, measure, settings=fixed)
     print(table(records))
     plot(records, settings.qubits, folder / "models.png")
     return records
@@ -121,6 +125,14 @@ def plot(records: Sequence[runner.Record], qubits: int, path: Path) -> None:
     axes.set_title(f"Predicting the circuit length on {qubits} qubits")
     axes.legend(frameon=False)
     plots.save(canvas, path)
+
+
+def _training_settings(settings: Settings, model: str) -> train.Settings:
+    names = _SHARED_FLAGS + (_MLP_FLAGS if model == "mlp" else _TRANSFORMER_FLAGS)
+    flags = {name.removeprefix("mlp_"): getattr(settings, name) for name in names}
+    if model != "mlp":
+        flags |= {"model": "transformer", "tokenizer": model}
+    return train.Settings(**flags, output=str(Path(settings.output) / model))
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ BEAM_WIDTH = 10
 TEMPERATURE = 0.3
 MAX_DEPTH = 100
 FIDELITY_SLACK = 5e-5  # What float32 may lose of a fidelity on the way to the goal.
-_PATIENCE = 10
+_PATIENCE = 6
 _LINGER = 4
 _MEMORY = 8
 # The network counts gates, so other costs can only tilt its ranking. Pairs of trials take turns

@@ -16,7 +16,7 @@ def test_models_trains_and_compares_both_kinds_of_network(tmp_path, capsys):
     records = models.run(settings)
     assert [record["model"] for record in records] == ["mlp", "float"]
     assert all(
-        record["examples"] == 16 and record["mse"] >= record["mae"] ** 2 for record in records
+        record["examples"] == 64 and record["mse"] >= record["mae"] ** 2 for record in records
     )
     assert "Transformer, float tokens" in capsys.readouterr().out
     assert (tmp_path / "models.png").exists()
