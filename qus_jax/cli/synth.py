@@ -10,7 +10,6 @@ from qus_jax.formats import Target, load_target
 from qus_jax.formats.loading import display_name
 from qus_jax.formats.target import TOLERANCE_FLOOR
 from qus_jax.options import Options
-from qus_jax.placement import Placement
 from qus_jax.search import Result, synthesize_many
 
 _VISIBLE_DISTANCE = 1e-12  # Below this, a distance is the arithmetic's and not the input's.
@@ -19,10 +18,11 @@ _VISIBLE_DISTANCE = 1e-12  # Below this, a distance is the arithmetic's and not 
 def run(parsed: argparse.Namespace) -> Status:
     """Reads every file, searches for all of them at once, and writes what was found."""
     options = arguments.options_of(parsed)
+    Options.create(**options)  # A wrong option is reported even if no file can be read.
     if parsed.files.count("-") > 1:
         raise ValueError("standard input can be read only once")
     destinations = output.destinations(parsed.files, parsed.output, parsed.format)
-    loaded = [_load(path, parsed.qubit_order, Options.create(**options)) for path in parsed.files]
+    loaded = [_load(path, parsed.qubit_order) for path in parsed.files]
     targets = [target for target in loaded if isinstance(target, Target)]
     with terminal.searching(parsed.quiet) as hooks:
         answers = iter(synthesize_many(targets, **options, **hooks) if targets else ())
@@ -43,19 +43,13 @@ def run(parsed: argparse.Namespace) -> Status:
     return max(statuses)
 
 
-def _load(path: str, qubit_order: str, options: Options) -> Target | ValueError:
+def _load(path: str, qubit_order: str) -> Target | ValueError:
     """The file's target, or its error, which is reported now and not after the search."""
     try:
-        target = load_target(path, qubit_order)
+        return load_target(path, qubit_order)
     except ValueError as error:
         complain(error)
         return error
-    try:
-        Placement(target, options)  # A coupling that misses one file's qubits may suit the rest.
-    except ValueError as error:
-        complain(error, display_name(path))
-        return error
-    return target
 
 
 def _deliver(

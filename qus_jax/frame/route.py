@@ -29,14 +29,13 @@ from qus_jax.frame.unwind import Unwinder
 MAX_QUBITS = 8
 ROTATION_SLOTS = (24, 48, 96, 192)
 
-_POLICY_WEIGHT = float(os.environ.get("PW", 1.0))
-_SIGNPRINT = int(os.environ.get("SP", 1))
-_RANK = float(os.environ.get("RK", 0))
+# Both in units of a typical move's price.
+_POLICY_WEIGHT = 0.75  # Of −log of a move's probability.
+_SIGN_WEIGHT = 0.4  # Of each dimension of sign patterns that cannot be fixed for nothing.
 _LEAST_VARIANTS = 256
 _OFFERS = 48
 _PATIENCE = 24
 _LINGER = 6
-TUNE = [2.0, 0.25, 1]
 
 
 @beam.pytree_dataclass(frozen=True)
@@ -144,9 +143,7 @@ def make_trial(
     rows = np.zeros(2 * n + slots, np.uint32)
     remaining = Unwinder(frame).rows
     rows[: len(remaining)] = remaining
-    m = moves_of(hardware, n)
-    m = m._replace(pauli_prices=np.array([*m.pauli_prices, *TUNE], np.float32))
-    inputs = _Inputs(rows, m, key, np.float32(temperature))
+    inputs = _Inputs(rows, moves_of(hardware, n), key, np.float32(temperature))
     return Trial(RouteKernel(n, slots, width, network), inputs)
 
 
@@ -172,15 +169,12 @@ def _estimate_costs(params: weights.Params, moves: Moves, states: _States) -> ja
     prices = jnp.where(is_s & merges[:, :, None, None], 0, moves.prices)
     # The lengths count the coming move at the mean price of its kind.
     surcharges = prices - jnp.where(is_one_qubit, *moves.mean_prices)
-    # A cheap curve in the shape of −log sigmoid.
-    doubts = (
-        moves.pauli_prices[3] * moves.mean_prices.mean() * (jnp.sqrt(logits**2 + 2) - logits) / 2
-    )
-    values = (lengths * moves.mean_prices).sum(axis=1)
-    values += moves.pauli_prices[4] * jax.lax.population_count(
-        jnp.bitwise_or.reduce(states.residues, axis=1)
-    )
-    estimates = values[:, None] + (surcharges + doubts).reshape(len(values), -1)
+    typical = moves.mean_prices.mean()
+    doubts = (jnp.sqrt(logits**2 + 2) - logits) / 2  # A cheap curve in the shape of −log sigmoid.
+    unfixable = jax.lax.population_count(jnp.bitwise_or.reduce(states.residues, axis=1))
+    values = (lengths * moves.mean_prices).sum(axis=1) + _SIGN_WEIGHT * typical * unfixable
+    surcharges += _POLICY_WEIGHT * typical * doubts
+    estimates = values[:, None] + surcharges.reshape(len(values), -1)
     return jnp.rint(64 * estimates) / 64  # Rounding hides the last bits, where devices differ.
 
 
@@ -214,7 +208,7 @@ def _make_move(moves: Moves, states: _States, actions: jax.Array) -> _States:
     # A Z here flips the signs of the rows with an X here, and the other way round.
     patterns = _patterns(rows[:, None], jnp.stack([second, first + packed.Z_SHIFT], axis=1), n)
     new_offers = _reduce(patterns, states.residues)  # [S, 2]
-    x_price, z_price, z_on_t_price = moves.pauli_prices[:3]
+    x_price, z_price, z_on_t_price = moves.pauli_prices
     new_prices = jnp.stack(
         [jnp.where(left, z_on_t_price, z_price), jnp.full(len(left), x_price)], 1
     )
@@ -246,12 +240,8 @@ def _summarise(moves: Moves, states: _States) -> beam.Summary:
     fixes = (offers ^ wrong)[:, :, None] == offers[:, None]
     guess = 2.5 * moves.pauli_prices[1]
     fix_price = jnp.where(fixes, prices[:, :, None] + prices[:, None], guess).min(axis=(1, 2))
-    axes = jnp.concatenate(
-        [axes, wrong * (moves.pauli_prices[5] > 0), states.residues * (moves.pauli_prices[5] > 1)],
-        axis=1,
-    )
     return beam.Summary(
-        fingerprint=packed.fingerprint(axes),
+        fingerprint=packed.fingerprint(jnp.concatenate([axes, wrong], axis=1)),
         solved=solved,
         spent=states.spent + jnp.where(solved, fix_price, 0),
         floor=states.spent + moves.prices.min(),

@@ -67,7 +67,7 @@ class Unwinder:
                 self.rows[slot] = 0
 
     def _gather(self, slot: int, root: int, qubits: list[int], hardware: Hardware) -> None:
-        """Makes a row ±Z on `root`, using only `qubits`. Keeps X there if the row is not X there."""
+        """Makes a row ±Z on `root` by gates on `qubits`. If it is Z or Y there, X_root stays."""
 
         def letter(qubit: int) -> int:
             return int(packed.letter(self.rows[slot : slot + 1], qubit)[0])
