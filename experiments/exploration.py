@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from matplotlib.ticker import PercentFormatter, ScalarFormatter
+from matplotlib.ticker import PercentFormatter
 
 from experiments import binary, plots, runner, train
 from experiments.binary import flag
@@ -137,7 +137,7 @@ def plot(records: Sequence[runner.Record], settings: Settings, path: Path) -> No
             )
             axes.fill_between(counts, low, high, color=colour, alpha=0.15, lw=0, label="99% band")
     axes.set_xscale("log", base=2)
-    axes.xaxis.set_major_formatter(ScalarFormatter())
+    axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.set(xlabel="Trials", ylabel=f"Targets solved to F ≥ {settings.fidelity}", ylim=(0, 1.02))
     axes.set_title(
