@@ -85,7 +85,8 @@ class _Program:
                 ),
                 inputs,
             )
-            self.executables[size] = self.function.lower(self.constants, shapes).compile()
+            with jax.enable_x64(False):  # Kernels are 32-bit, whatever mode the caller is in.
+                self.executables[size] = self.function.lower(self.constants, shapes).compile()
             seconds = time.monotonic() - started
             _Program.seconds_compiling += seconds
             budget.extend(seconds)

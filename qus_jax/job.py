@@ -6,9 +6,8 @@ import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from qus_jax.circuit import Circuit, distances
+from qus_jax.circuit.simulate import is_permutation
 from qus_jax.errors import InvalidTarget, NoCircuitFound
 from qus_jax.formats import Target
 from qus_jax.options import Budget, Options
@@ -131,9 +130,8 @@ class Job:
             from qus_jax import optimize
 
             self._offer(optimize.shorten(self._best.circuit, options, budget), "frame")
-        is_permutation = np.count_nonzero(abs(matrix) > 0.9) == len(matrix)
         is_rival = self._target.num_qubits >= _ORACLE_QUBITS and t_count >= _ORACLE_T_COUNT
-        if is_permutation and (reason == "budget" or is_rival):
+        if is_permutation(matrix) and (reason == "budget" or is_rival):
             from qus_jax.construct import oracles
 
             if (circuit := oracles.build(matrix, tolerance, options, budget)) is not None:

@@ -1,5 +1,6 @@
 """`synthesize`: validate the target, choose an engine, verify its circuit, return it."""
 
+import importlib
 import os
 import threading
 from collections.abc import Callable, Iterable, Sequence
@@ -113,13 +114,19 @@ def synthesize_many(
     jobs = [_start(target, qubit_order, settings) for target in targets]
     valid = [job for job in jobs if isinstance(job, Job)]
     for group in filter(None, [valid] if settings.time_limit is None else [[job] for job in valid]):
-        from qus_jax.devices import run_plans  # Only now, so that bad input is refused quickly.
-
-        budget = Budget(settings.time_limit, settings.stop)
-        run_plans([job.search() for job in group], budget)
-        for job in group:
-            job.follow_up(budget)
+        _run(group, settings)
     return [job.answer() if isinstance(job, Job) else job for job in jobs]
+
+
+def _run(jobs: Sequence[Job], options: Options) -> None:
+    # JAX loads after the input is checked, and before the clock starts.
+    from qus_jax.devices import run_plans
+
+    importlib.import_module(f"qus_jax.{'dense' if options.engine == 'dense' else 'frame'}.engine")
+    budget = Budget(options.time_limit, options.stop)
+    run_plans([job.search() for job in jobs], budget)
+    for job in jobs:
+        job.follow_up(budget)
 
 
 def _check_weights(options: Options) -> None:

@@ -5,13 +5,14 @@ import subprocess
 import sys
 import threading
 
+import jax
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import QFTGate, RXGate
 from qiskit.quantum_info import Operator, random_unitary
 
-from qus_jax import InvalidTarget, NoCircuitFound, synthesize, synthesize_many, weights
+from qus_jax import InvalidTarget, NoCircuitFound, devices, synthesize, synthesize_many, weights
 from qus_jax.circuit import Circuit, Hardware
 from qus_jax.circuit.peephole import translate
 from qus_jax.frame import engine, route
@@ -215,6 +216,14 @@ def test_many_targets_give_results_and_errors_in_order():
 def test_bad_options_are_named(options, cause):
     with pytest.raises(ValueError, match=cause):
         synthesize(TOFFOLI, **options)
+
+
+def test_the_callers_64_bit_mode_changes_nothing(monkeypatch):
+    expected = solved(MATRIX, effort="quick")
+    monkeypatch.setattr(devices, "_programs", {})
+    with jax.enable_x64(True):
+        assert solved(MATRIX, effort="quick") == expected
+        assert jax.config.jax_enable_x64
 
 
 def test_importing_and_refusing_load_no_jax():

@@ -50,6 +50,11 @@ def count_qubits(matrix: np.ndarray) -> int:
     return len(matrix).bit_length() - 1
 
 
+def is_permutation(unitary: np.ndarray) -> bool:
+    """Whether a unitary sends each basis state to about one other, with any phase."""
+    return bool(np.count_nonzero(abs(unitary) > 0.99) == len(unitary))
+
+
 def check_qubit_order(qubit_order: str) -> None:
     """Raises ValueError unless this names a qubit order."""
     if qubit_order not in QUBIT_ORDERS:

@@ -15,7 +15,7 @@ import numpy as np
 from qus_jax import weights
 from qus_jax.beam import trial_key
 from qus_jax.circuit import Circuit, Hardware
-from qus_jax.circuit.simulate import count_qubits
+from qus_jax.circuit.simulate import count_qubits, is_permutation
 from qus_jax.devices import Plan
 from qus_jax.errors import NoCircuitFound
 from qus_jax.formats.target import MAX_QUBITS, TOLERANCE_FLOOR
@@ -57,7 +57,7 @@ def solve(
         if source is None:
             raise
         portfolio = None  # The circuit is deeper than its floats can show.
-    search = _Search(count_qubits(matrix), options, portfolio, source)
+    search = _Search(matrix, options, portfolio, source)
     rounds = (search.quick, search.normal, search.high)[: EFFORTS.index(options.effort) + 1]
     for done, run_round in enumerate(rounds, start=1):
         yield from run_round()
@@ -77,10 +77,17 @@ class _Search:
     """The rounds of work on one target."""
 
     def __init__(
-        self, n: int, options: Options, portfolio: Portfolio | None, source: Circuit | None
+        self,
+        matrix: np.ndarray,
+        options: Options,
+        portfolio: Portfolio | None,
+        source: Circuit | None,
     ) -> None:
+        n = count_qubits(matrix)
         self.best = None if source is None else tidy(source, options.hardware)
         self._n, self._hardware, self._portfolio = n, options.hardware, portfolio
+        # The widest peels are slow, and a permutation can be constructed instead.
+        self._last_resort = [] if is_permutation(matrix) else _varied_peels(_WIDEST, 2)
         self._own_frames = [] if source is None else [Frame.of_circuit(source)]
         self._width = options.beam_width or _ROUTE_WIDTHS[n]
         temperature = _TEMPERATURE if options.temperature is None else options.temperature
@@ -107,7 +114,7 @@ class _Search:
         if t_is_dear or (self._portfolio is not None and not self._portfolio.is_unanimous):
             yield from self._peel(_varied_peels(_WIDE, _WIDE_PEELS[self._n]))
         if self._is_stuck() and self._n < MAX_QUBITS:
-            yield from self._peel(_varied_peels(_WIDEST, 2))
+            yield from self._peel(self._last_resort)
         yield from self._route_frames(4, [False, True], self._guides, self._width)
         if self._n < MAX_QUBITS:
             yield from self._refine(_STRETCHES[1:3])
@@ -119,7 +126,7 @@ class _Search:
             peels += [each._replace(all_columns=True) for each in _varied_peels(_NARROW, 4)]
         yield from self._peel(peels)
         if self._is_stuck():
-            yield from self._peel(_varied_peels(_WIDEST, 2))
+            yield from self._peel(self._last_resort)
         yield from self._route_frames(8, [False, True], self._guides, self._width)
         wide = min(_HIGH_EFFORT_WIDENING * self._width, MAX_BEAM_WIDTH)
         yield from self._route_frames(2, [False, True], self._guides, wide)
