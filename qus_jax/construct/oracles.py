@@ -1,5 +1,6 @@
 """Exact circuits for permutation matrices whose phases are powers of exp(iπ/4)."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from qus_jax.construct import reversible, toffoli
 from qus_jax.construct.assembly import Assembler
 from qus_jax.errors import NoCircuitFound
 from qus_jax.frame.frame import Frame
-from qus_jax.options import Budget, Options, Progress
+from qus_jax.options import EFFORTS, Budget, Options, Progress
 
 
 class _Work(NamedTuple):
@@ -70,8 +71,13 @@ def build(matrix: np.ndarray, tolerance: float, options: Options, budget: Budget
             " one ancilla is enough (ancillas=1)",
             "needs_ancilla",
         )
-    circuits = draft(oracle, options, budget)[: _WORK[options.effort].finalists]
-    shortened = [optimize.shorten(circuit, options, budget) for circuit in circuits]
+    shortened: list[Circuit] = []
+    for effort in EFFORTS[: EFFORTS.index(options.effort) + 1]:  # So that higher is never worse.
+        if shortened and budget.expired:
+            break
+        level = dataclasses.replace(options, effort=effort)
+        finalists = draft(oracle, level, budget)[: _WORK[effort].finalists]
+        shortened += [optimize.shorten(circuit, level, budget) for circuit in finalists]
     return min(shortened, key=lambda circuit: options.hardware.cost(circuit.gates))
 
 
