@@ -47,6 +47,14 @@ def test_random_targets_come_back_shorter(n, seed):
     assert circuit.t_count <= source.t_count
 
 
+def test_a_deep_target_does_not_stall_the_route():
+    rng = np.random.default_rng(0)
+    blocks = (random_circuit(rng, 3, 3, ("h", "s", "cx")).gates for _ in range(30))
+    turns = circuit_of(3, "h 0; t 0").gates
+    source = Circuit(3, tuple(gate for block in blocks for gate in block + turns))
+    assert len(solved(matrix_of(source), effort="quick")) < 0.6 * len(source)
+
+
 def test_the_identity_needs_no_gates():
     assert len(solved(-np.eye(8))) == 0
 

@@ -8,12 +8,10 @@ import contextlib
 import dataclasses
 import itertools
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from qus_jax import weights
-from qus_jax.beam import trial_key
 from qus_jax.circuit import Circuit, Hardware
 from qus_jax.circuit.simulate import count_qubits, is_permutation
 from qus_jax.devices import Plan
@@ -23,6 +21,7 @@ from qus_jax.frame import route
 from qus_jax.frame.frame import Frame
 from qus_jax.frame.moves import moves_of
 from qus_jax.frame.portfolio import Peel, Portfolio
+from qus_jax.frame.router import Router, Way
 from qus_jax.frame.unwind import Unwinder, tidy
 from qus_jax.options import EFFORTS, MAX_BEAM_WIDTH, Options, Progress
 
@@ -34,17 +33,10 @@ _SECOND_OPINIONS = {1: 0, 2: 3, 3: 5, 4: 3, 5: 1}
 _WIDE_PEELS = {1: 2, 2: 4, 3: 8, 4: 4, 5: 2}
 _NARROW, _WIDE, _WIDEST = 4, 32, 256
 _HIGH_EFFORT_WIDENING = 4
+_LONG_ROTATIONS = 16  # A longer search takes more steps, so it gets fewer and narrower beams.
 _MAX_QUBITS_FOR_ALL_COLUMNS = 4
 # Stretches of the best circuit that are searched again, as shares of its length.
 _STRETCHES = ((0, 1), (0, 2 / 3), (1 / 3, 1), (1 / 6, 5 / 6))
-
-
-class _Way(NamedTuple):
-    """One route trial."""
-
-    frame: Frame
-    backwards: bool
-    guide: Hardware  # Whose prices steer the search.
 
 
 def solve(
@@ -89,11 +81,11 @@ class _Search:
         # The widest peels are slow, and a permutation can be constructed instead.
         self._last_resort = [] if is_permutation(matrix) else _varied_peels(_WIDEST, 2)
         self._own_frames = [] if source is None else [Frame.of_circuit(source)]
-        self._width = options.beam_width or _ROUTE_WIDTHS[n]
+        self._chosen_width = options.beam_width
         temperature = _TEMPERATURE if options.temperature is None else options.temperature
         network = route.network_file(options.weights)
-        self._router = _Router(options.hardware, options.seed, temperature, network)
-        self._tried: set[tuple[_Way, int]] = set()
+        self._router = Router(options.hardware, options.seed, temperature, network)
+        self._tried: set[tuple[Way, int]] = set()
         # Uneven prices make a rougher landscape, so plain gate counting gets a try as well.
         plain = dataclasses.replace(self._hardware, gate_costs=Hardware.create().gate_costs)
         alike = np.array_equal(moves_of(plain, n).prices, moves_of(self._hardware, n).prices)
@@ -115,7 +107,8 @@ class _Search:
             yield from self._peel(_varied_peels(_WIDE, _WIDE_PEELS[self._n]))
         if self._is_stuck() and self._n < MAX_QUBITS:
             yield from self._peel(self._last_resort)
-        yield from self._route_frames(4, [False, True], self._guides, self._width)
+        count = 1 if self._is_long else 4
+        yield from self._route_frames(count, [False, True], self._guides, self._width)
         if self._n < MAX_QUBITS:
             yield from self._refine(_STRETCHES[1:3])
 
@@ -133,6 +126,15 @@ class _Search:
         for _ in range(2):
             yield from self._refine(_STRETCHES)
 
+    @property
+    def _is_long(self) -> bool:
+        frames = self._own_frames + (self._portfolio.frames if self._portfolio else [])
+        return all(len(frame.rotations) > _LONG_ROTATIONS for frame in frames)
+
+    @property
+    def _width(self) -> int:
+        return self._chosen_width or _ROUTE_WIDTHS[MAX_QUBITS if self._is_long else self._n]
+
     def _is_stuck(self) -> bool:
         return not self._own_frames and not (self._portfolio and self._portfolio.frames)
 
@@ -147,7 +149,7 @@ class _Search:
         peeled = [] if self._portfolio is None else self._portfolio.frames[:count]
         fewest = [frame for frame in peeled if len(frame.rotations) == len(peeled[0].rotations)]
         for frames in (self._own_frames, fewest):
-            ways = [_Way(*parts) for parts in itertools.product(frames, directions, guides)]
+            ways = [Way(*parts) for parts in itertools.product(frames, directions, guides)]
             ways = [way for way in ways if (way, width) not in self._tried]
             self._tried.update((way, width) for way in ways)
             circuits = yield from self._router.run(ways, width)
@@ -163,7 +165,7 @@ class _Search:
             gates = self.best.gates
             first, last = round(start * len(gates)), round(stop * len(gates))
             frame = Frame.of_circuit(Circuit(self._n, gates[first:last]))
-            ways = [_Way(frame, backwards, self._hardware) for backwards in (False, True)]
+            ways = [Way(frame, backwards, self._hardware) for backwards in (False, True)]
             parts = yield from self._router.run(ways, self._width)
             self._keep(
                 tidy(Circuit(self._n, gates[:first] + part.gates + gates[last:]), self._hardware)
@@ -199,34 +201,9 @@ def reroute(
                 yield from portfolio.run([Peel(_NARROW, backwards, 0.3)])
             if len(portfolio.frames[0].rotations) < len(frames[0].rotations):
                 frames.append(portfolio.frames[0])
-    router = _Router(hardware, seed, _TEMPERATURE, network or route.network_file(None))
-    found = yield from router.run([_Way(frame, backwards, hardware) for frame in frames], width)
+    router = Router(hardware, seed, _TEMPERATURE, network or route.network_file(None))
+    found = yield from router.run([Way(frame, backwards, hardware) for frame in frames], width)
     return _cheapest([*found, circuit], hardware)
-
-
-class _Router:
-    """Runs route trials, each with the next random key."""
-
-    def __init__(
-        self, hardware: Hardware, seed: int, temperature: float, network: weights.Source
-    ) -> None:
-        self._hardware, self._temperature, self._network = hardware, temperature, network
-        self._keys = (trial_key(seed, 1, number) for number in itertools.count())
-
-    def run(self, ways: Sequence[_Way], width: int) -> Plan[list[Circuit]]:
-        """The circuits that these trials find, in the gate set."""
-        ways = [way for way in ways if route.fits(way.frame)]
-        frames = [way.frame.inverse() if way.backwards else way.frame for way in ways]
-        outputs = yield [
-            route.make_trial(frame, way.guide, width, key, self._temperature, self._network)
-            for frame, way, key in zip(frames, ways, self._keys, strict=False)
-        ]
-        circuits = map(route.read_circuit, outputs, frames)
-        return [
-            tidy(circuit.inverse() if way.backwards else circuit, self._hardware)
-            for way, circuit in zip(ways, circuits, strict=True)
-            if circuit is not None
-        ]
 
 
 def _cheapest(circuits: Iterable[Circuit], hardware: Hardware) -> Circuit:

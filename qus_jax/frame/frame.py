@@ -24,6 +24,17 @@ class Frame:
         """n."""
         return len(self.tableau) // 2
 
+    @property
+    def depth(self) -> int:
+        """The longest chain of rotations in which each anticommutes with the next."""
+        chains: list[int] = []
+        for axis in self.rotations:
+            earlier = zip(self.rotations, chains, strict=False)
+            chains.append(
+                1 + max((c for other, c in earlier if axis.anticommutes(other)), default=0)
+            )
+        return max(chains, default=0)
+
     @classmethod
     def of_circuit(cls, circuit: Circuit) -> "Frame":
         """The circuit's frame. Rotations about one axis merge if all between commute with it."""

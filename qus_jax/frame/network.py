@@ -109,11 +109,8 @@ def predict(params: Params, rows: Any, allowed: Any, distances: Any) -> tuple[ja
 def _row_kinds(rows: jax.Array, n: int) -> jax.Array:
     """[B, R]: a row's weight, its role, and for a rotation its layer and its weight before C."""
     tableau, rotations = rows[:, : 2 * n], rows[:, 2 * n :]
-    slots = jnp.arange(rotations.shape[1])
-    # [B, later, earlier]. A rotation's layer is the longest chain of rotations that block it.
-    blocks = packed.anticommute(rotations[:, :, None], rotations[:, None]) & (
-        slots[:, None] > slots
-    )
+    # A rotation's layer is the longest chain of rotations that block it.
+    blocks = packed.blocking(rotations)
     deeper = blocks.any(axis=1)
     layers = deeper.astype(jnp.int32)
     for _ in range(_LAYERS - 2):

@@ -19,19 +19,16 @@ import numpy as np
 from qus_jax import beam, weights
 from qus_jax.circuit import Circuit, Hardware
 from qus_jax.devices import Trial
-from qus_jax.frame import flips
+from qus_jax.frame import flips, guidance
 from qus_jax.frame import rows as packed
 from qus_jax.frame.frame import Frame
 from qus_jax.frame.moves import Moves, moves_of
-from qus_jax.frame.network import predict
 from qus_jax.frame.unwind import Unwinder
 
 MAX_QUBITS = 8
 ROTATION_SLOTS = (24, 48, 96, 192)
 
-# Both in units of a typical move's price.
-_POLICY_WEIGHT = 0.75  # Of −log of a move's probability.
-_SIGN_WEIGHT = 0.4  # Of each dimension of sign patterns that cannot be fixed for nothing.
+_SIGN_WEIGHT = 0.4  # Moves for each dimension of sign patterns that is not free to fix.
 _LEAST_VARIANTS = 256
 _OFFERS = 48
 _PATIENCE = 24
@@ -49,9 +46,14 @@ class _States:
     offer_prices: jax.Array  # [B, offers]: ... and its price.
 
 
+class _Problem(NamedTuple):
+    moves: Moves
+    myopic: Any
+
+
 class _Inputs(NamedTuple):
     rows: Any  # [R]
-    moves: Moves
+    problem: _Problem
     key: Any
     temperature: Any
 
@@ -77,9 +79,9 @@ class RouteKernel:
         return self.network.load().params
 
     def __call__(self, params: weights.Params, inputs: _Inputs) -> Routed:
-        roots, live = jax.vmap(self._roots)(inputs.rows, inputs.moves)
+        roots, live = jax.vmap(self._roots)(inputs.rows, inputs.problem.moves)
         start = beam.Start(
-            problem=inputs.moves,
+            problem=inputs.problem,
             roots=roots,
             live=live,
             key=inputs.key,
@@ -90,6 +92,7 @@ class RouteKernel:
             width=self.width,
             shortlist=3 * self.width,
             depth=self.num_qubits * (16 + 2 * self.slots),
+            memory=8,
             patience=_PATIENCE,
             linger=_LINGER,
         )
@@ -136,6 +139,7 @@ def make_trial(
     key: np.ndarray,
     temperature: float,
     network: weights.Source,
+    myopic: bool = False,
 ) -> Trial:
     """A search for a circuit of a frame that `fits`."""
     n = frame.num_qubits
@@ -143,7 +147,8 @@ def make_trial(
     rows = np.zeros(2 * n + slots, np.uint32)
     remaining = Unwinder(frame).rows
     rows[: len(remaining)] = remaining
-    inputs = _Inputs(rows, moves_of(hardware, n), key, np.float32(temperature))
+    problem = _Problem(moves_of(hardware, n), np.bool_(myopic))
+    inputs = _Inputs(rows, problem, key, np.float32(temperature))
     return Trial(RouteKernel(n, slots, width, network), inputs)
 
 
@@ -160,25 +165,25 @@ def read_circuit(routed: Routed | None, frame: Frame) -> Circuit | None:
     return unwinder.circuit()
 
 
-def _estimate_costs(params: weights.Params, moves: Moves, states: _States) -> jax.Array:
-    lengths, logits = predict(params, states.rows, moves.allowed, moves.distances)
+def _estimate_costs(params: weights.Params, problem: _Problem, states: _States) -> jax.Array:
+    moves = problem.moves
+    values, doubts = guidance.estimate(params, states.rows, moves, problem.myopic)
+    unfixable = jax.lax.population_count(jnp.bitwise_or.reduce(states.residues, axis=1))
+    values += _SIGN_WEIGHT * moves.mean_prices.mean() * unfixable
+
     n = len(moves.allowed)
     is_one_qubit = np.eye(n, dtype=bool)[..., None]
     is_s = is_one_qubit & (np.arange(packed.MOVE_KINDS) == 1)
     merges = states.open_t[:, None] >> np.arange(n, dtype=np.uint32) & 1 == 1
     prices = jnp.where(is_s & merges[:, :, None, None], 0, moves.prices)
-    # The lengths count the coming move at the mean price of its kind.
-    surcharges = prices - jnp.where(is_one_qubit, *moves.mean_prices)
-    typical = moves.mean_prices.mean()
-    doubts = (jnp.sqrt(logits**2 + 2) - logits) / 2  # A cheap curve in the shape of −log sigmoid.
-    unfixable = jax.lax.population_count(jnp.bitwise_or.reduce(states.residues, axis=1))
-    values = (lengths * moves.mean_prices).sum(axis=1) + _SIGN_WEIGHT * typical * unfixable
-    surcharges += _POLICY_WEIGHT * typical * doubts
+    # The values count the coming move at the mean price of its kind.
+    surcharges = prices - jnp.where(is_one_qubit, *moves.mean_prices) + doubts
     estimates = values[:, None] + surcharges.reshape(len(values), -1)
     return jnp.rint(64 * estimates) / 64  # Rounding hides the last bits, where devices differ.
 
 
-def _make_move(moves: Moves, states: _States, actions: jax.Array) -> _States:
+def _make_move(problem: _Problem, states: _States, actions: jax.Array) -> _States:
+    moves = problem.moves
     n = len(moves.allowed)
     rules = beam.take(jnp.asarray(packed.move_rules(n)), actions)  # [S, 7]
     first, second = rules[:, :1], rules[:, 1:2]  # [S, 1]
@@ -201,8 +206,9 @@ def _make_move(moves: Moves, states: _States, actions: jax.Array) -> _States:
     left = leaver != 0
     is_swap = ~one_qubit & (kind == 2)
     closed = jnp.where(kind == 1, 0, bit | jnp.where(is_swap, 1 << first[:, 0], 0))  # Not s or cz.
+    closed |= jnp.where(merges, bit, 0)  # Or free moves back and forth would flood the beam.
     open_t = states.open_t & ~closed | jnp.where(left, bit, 0)
-    open_plus = states.open_plus & ~closed ^ jnp.where(merges, bit, 0)
+    open_plus = states.open_plus & ~closed
     open_plus |= jnp.where(left & (leaver >> packed.SIGN_SHIFT == 0), bit, 0)
 
     # A Z here flips the signs of the rows with an X here, and the other way round.
@@ -227,7 +233,8 @@ def _make_move(moves: Moves, states: _States, actions: jax.Array) -> _States:
     )
 
 
-def _summarise(moves: Moves, states: _States) -> beam.Summary:
+def _summarise(problem: _Problem, states: _States) -> beam.Summary:
+    moves = problem.moves
     n = len(moves.allowed)
     axes = states.rows & packed.AXIS_MASK
     goal = np.pad(packed.identity_tableau(n), (0, axes.shape[1] - 2 * n))

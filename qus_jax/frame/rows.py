@@ -69,6 +69,12 @@ def anticommute(first: jax.Array, second: jax.Array) -> jax.Array:
     return jax.lax.population_count(first & swapped) & 1 == 1
 
 
+def blocking(rotations: jax.Array) -> jax.Array:
+    """[B, later, earlier]: whether one of [B, K] rotations must leave before another."""
+    slots = np.arange(rotations.shape[1])
+    return anticommute(rotations[:, :, None], rotations[:, None]) & (slots[:, None] > slots)
+
+
 def times_i(first: jax.Array, second: jax.Array) -> jax.Array:
     """The row i · first · second, for rows that anticommute."""
     product = first ^ second
