@@ -1,5 +1,7 @@
 """The `qus` command. See docs/cli.md."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -13,6 +15,11 @@ from qus_jax.errors import NoCircuitFound
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs one command and returns its exit status."""
     parsed = arguments.make_parser().parse_args(argv)
+    if argv is None:
+        # Importing and tracing make many objects that live to the end. Looking for cycles among
+        # them, then and again at exit, would take a quarter of a short run.
+        gc.set_threshold(200_000, 50, 50)
+        atexit.register(gc.freeze)
     try:
         # Each command is imported only when it runs, so that none waits for another's libraries.
         return int(importlib.import_module(f"{__name__}.{parsed.command}").run(parsed))
