@@ -4,7 +4,11 @@ With several processes, each takes its share of the targets and they all start t
 """
 
 import dataclasses
+import itertools
+import statistics
 import time
+
+import numpy as np
 
 import qus_jax
 from experiments import binary, cluster, runner, targets
@@ -19,6 +23,7 @@ class Settings:
     targets: str | None = flag(None, "A .jsonl file of circuits, whose matrices are the targets.")
     qubits: int = flag(5, "Only targets of this width are used.")
     loop: bool = flag(True, "Whether to time the loop as well.")
+    repeats: int = flag(3, "Timings of each way, taken in turns; the median counts.", minimum=1)
 
 
 def run(settings: Settings) -> dict[str, float]:
@@ -34,20 +39,21 @@ def run(settings: Settings) -> dict[str, float]:
         ways["loop"] = lambda: [qus_jax.synthesize(matrix) for matrix in matrices]
 
     expected = _circuits(qus_jax.synthesize_many(matrices))  # This compiles every shape.
-    rates = {}
-    for name, way in ways.items():
-        cluster.barrier(f"{name}-start")
+    timings: dict[str, list[float]] = {name: [] for name in ways}
+    for repeat, (name, way) in itertools.product(range(settings.repeats), ways.items()):
+        cluster.barrier(f"{name}-{repeat}-start")
         started = time.perf_counter()
         results = way()
-        cluster.barrier(f"{name}-end")
-        rates[name] = len(chosen) / (time.perf_counter() - started)
+        cluster.barrier(f"{name}-{repeat}-end")
+        timings[name].append(len(chosen) / (time.perf_counter() - started))
         if _circuits(results) != expected:
             raise ExperimentError(f"{name} returned other circuits than the first run")
+    rates = {name: statistics.median(each) for name, each in timings.items()}
     if runner.is_first_process():
         cores = runner.environment()["cores"]
         print(f"{len(chosen)} targets, {cluster.process_count()} process(es) of {cores} core(s)")
         for name, rate in rates.items():
-            print(f"{name}: {rate:.2f} targets a second")
+            print(f"{name}: {rate:.2f} targets a second, of {np.round(timings[name], 2)}")
     return rates
 
 

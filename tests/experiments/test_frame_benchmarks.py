@@ -45,7 +45,7 @@ def test_the_line_is_compared_with_routing(target_file, tmp_path):
 
 
 def test_throughput_times_both_ways(target_file):
-    rates = throughput.run(throughput.Settings(target_file, qubits=3))
+    rates = throughput.run(throughput.Settings(target_file, qubits=3, repeats=1))
     assert list(rates) == ["synthesize_many", "loop"]
 
 
