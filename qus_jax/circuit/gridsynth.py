@@ -28,8 +28,9 @@ PHASE_WORDS: tuple[Word, ...] = (
     ("tdg",),
 )
 
-# What to ask Qiskit for, in units of our epsilon. Its answers lie within about half of its own.
-_REQUESTS = (2.0, 1.8, 1.5, 1.0, 0.5)
+# What to ask Qiskit for, in units of our epsilon. Its answers lie within about half of its own,
+# but it can miss a word that lies right at that edge.
+_REQUESTS = (2.2, 2.0, 1.8, 1.5, 1.0, 0.5)
 
 
 def approximate_rz(angle: float, epsilon: float) -> Circuit:

@@ -4,6 +4,7 @@ Errors of different rotations mostly point in different directions, so the budge
 advance. Words start loose and are tightened, worst first, until the product is close enough.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -22,6 +23,7 @@ from qus_jax.formats.lowering import Rz
 from qus_jax.optimize import rotations
 from qus_jax.options import Budget, Options, Progress
 
+_VERY_FEW = 4  # Up to this many rotations try every combination of twirls.
 _FEW = 16  # Up to this many rotations are tuned one at a time.
 _MANY = 200  # More rotations than this stop when time is up.
 _MAGNITUDE_SHARE = 0.6  # Precision is three times cheaper there, so its share is about 1/√3.
@@ -150,12 +152,23 @@ class Sketch:
         words, matrices = [each.word for each in rounded], [each.matrix for each in rounded]
         distance = self._distance(matrices)
         if self._room(words) < distance < 4 * self._epsilon:
-            for index, choice in self._choose_twirls(matrices).items():
+            few = len(matrices) <= _VERY_FEW
+            choose = self._try_all_twirls if few else self._choose_twirls
+            for index, choice in choose(matrices).items():
                 first, last = _TWIRLS[choice]
                 words[index] = (*first, *words[index], *last)
                 matrices[index] = matrices[index] * _TWIRL_FACTORS[choice]
             distance = self._distance(matrices)
         return words, distance
+
+    def _try_all_twirls(self, matrices: list[np.ndarray]) -> dict[int, int]:
+        """The best choice for all words together, which a greedy one can miss."""
+
+        def distance(choices: tuple[int, ...]) -> float:
+            return self._distance(list(matrices * _TWIRL_FACTORS[list(choices)]))
+
+        ranges = [range(1 if i in self._neighbours else len(_TWIRLS)) for i in range(len(matrices))]
+        return dict(enumerate(min(itertools.product(*ranges), key=distance)))
 
     def _choose_twirls(self, matrices: list[np.ndarray]) -> dict[int, int]:
         """Turns each word's error against the sum of the others, to first order."""
