@@ -177,7 +177,8 @@ def _estimate_costs(params: weights.Params, problem: _Problem, states: _States) 
     merges = states.open_t[:, None] >> np.arange(n, dtype=np.uint32) & 1 == 1
     prices = jnp.where(is_s & merges[:, :, None, None], 0, moves.prices)
     # The values count the coming move at the mean price of its kind.
-    surcharges = prices - jnp.where(is_one_qubit, *moves.mean_prices) + doubts
+    counted = jnp.where(is_one_qubit, moves.mean_prices[0], moves.mean_prices[1])
+    surcharges = prices - counted + doubts
     estimates = values[:, None] + surcharges.reshape(len(values), -1)
     return jnp.rint(64 * estimates) / 64  # Rounding hides the last bits, where devices differ.
 
