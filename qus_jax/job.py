@@ -140,13 +140,6 @@ class Job:
     def _approximate(self, budget: Budget) -> None:
         from qus_jax.construct.approximate import approximate
 
-        defect = distances.unitarity_defect(self._target.matrix)
-        if defect >= (self._options.epsilon or 0):
-            raise NoCircuitFound(
-                f"the matrix is {defect:.1e} away from any unitary, so no circuit is within"
-                " epsilon of it; give more digits or a larger epsilon",
-                "inexact",
-            )
         if not self._offer(approximate(self._target, self._options, budget), "construct"):
             raise NoCircuitFound("no circuit came within epsilon; try a larger one", "budget")
 

@@ -8,6 +8,7 @@ import numpy as np
 from qus_jax import optimize
 from qus_jax.circuit import Circuit, Hardware, peephole, simulate
 from qus_jax.circuit.distances import worst_case_distance
+from qus_jax.circuit.gates import T_GATES
 from qus_jax.construct import reversible, toffoli
 from qus_jax.construct.assembly import Assembler
 from qus_jax.errors import NoCircuitFound
@@ -120,6 +121,6 @@ def draft(oracle: Oracle, options: Options, budget: Budget) -> list[Circuit]:
 def promise(circuit: Circuit, hardware: Hardware) -> tuple[float, int]:
     """A guess at the cost once shortened, when about two Clifford gates are left for each T."""
     t_count = len(Frame.of_circuit(circuit).rotations)
-    t_cost = min(hardware.costs[name] for name in hardware.gate_set if name in ("t", "tdg"))
-    others = hardware.cost([gate for gate in circuit.gates if gate.name not in ("t", "tdg")])[0]
+    t_cost = min(hardware.costs[name] for name in hardware.gate_set if name in T_GATES)
+    others = hardware.cost([gate for gate in circuit.gates if gate.name not in T_GATES])[0]
     return t_count * (t_cost + 2 * hardware.costs["cx"]) + others / 2, len(circuit)
