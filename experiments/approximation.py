@@ -19,7 +19,6 @@ from experiments.runner import ExperimentError, Record
 from qus_jax.circuit import DEFAULT_GATE_SET
 from qus_jax.circuit.distances import worst_case_distance
 from qus_jax.circuit.gridsynth import rz_matrix
-from qus_jax.files import write_atomically
 from qus_jax.options import MIN_EPSILON
 from qus_jax.search import synthesize
 
@@ -139,8 +138,7 @@ def run(settings: Settings) -> list[Record]:
         folder / "approximation.jsonl", cases, measure, settings={"seed": settings.seed}
     )
     if runner.is_first_process():
-        write_atomically(folder / "table.md", table := tabulate(records))
-        print(table)
+        plots.publish_table(settings.output, tabulate(records))
     return records
 
 

@@ -16,7 +16,6 @@ from experiments.binary import flag
 from experiments.runner import ExperimentError, Record
 from qus_jax import devices, formats, optimize_circuit
 from qus_jax.circuit import DEFAULT_GATE_SET
-from qus_jax.files import write_atomically
 from qus_jax.optimize.equivalence import compare
 
 GATE_SET = (*DEFAULT_GATE_SET, "x")  # The published figures allow x.
@@ -60,9 +59,7 @@ def run(settings: Settings) -> dict[str, list[Record]]:
         path = Path(settings.output) / f"{name}.jsonl"
         results[name] = runner.run(path, circuits, measure, settings=used)
     if runner.is_first_process():
-        table = tabulate(circuits, results, published)
-        write_atomically(Path(settings.output) / "table.md", table)
-        print(table)
+        plots.publish_table(settings.output, tabulate(circuits, results, published))
     return results
 
 

@@ -14,7 +14,6 @@ from experiments.binary import flag
 from experiments.runner import Record
 from qus_jax import Circuit, Gate, optimize_circuit
 from qus_jax.circuit.gates import relabelled
-from qus_jax.files import write_atomically
 from qus_jax.formats.lowering import FIXED_GATES
 from qus_jax.options import Progress
 
@@ -64,8 +63,7 @@ def run(settings: Settings) -> list[Record]:
         settings={"qubits": settings.qubits, "effort": settings.effort, "seed": settings.seed},
     )
     if runner.is_first_process():
-        write_atomically(Path(settings.output) / "table.md", table := tabulate(records))
-        print(table)
+        plots.publish_table(settings.output, tabulate(records))
     return records
 
 

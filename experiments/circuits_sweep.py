@@ -9,7 +9,6 @@ from experiments import binary, plots, runner
 from experiments.binary import flag
 from experiments.runner import ExperimentError, Record
 from qus_jax import InvalidTarget, formats, optimize_circuit
-from qus_jax.files import write_atomically
 from qus_jax.formats import qasm
 from qus_jax.optimize import text
 from qus_jax.optimize.equivalence import compare
@@ -45,8 +44,7 @@ def run(settings: Settings) -> list[Record]:
         settings={"effort": settings.effort, "seed": settings.seed},
     )
     if runner.is_first_process():
-        write_atomically(Path(settings.output) / "table.md", table := tabulate(records))
-        print(table)
+        plots.publish_table(settings.output, tabulate(records))
     return records
 
 

@@ -12,9 +12,9 @@ from experiments.baselines.problem import Problem
 from experiments.baselines.transpile import transpile_matrix
 from experiments.binary import flag
 from experiments.runner import ExperimentError, Record
+from qus_jax.formats.target import TOLERANCE_FLOOR
 from qus_jax.options import Budget
 
-_EXACT_DISTANCE = 1e-8
 _AMPLE_SECONDS = 3600
 
 
@@ -71,7 +71,7 @@ def tabulate(records: Sequence[Record]) -> str:
     groups = comparison.group(records, lambda record: record["qubits"])
     rows = []
     for label, group in [*sorted(groups.items()), ("all", records)]:
-        exact = [r for r in comparison.solved(group) if r["distance"] <= _EXACT_DISTANCE]
+        exact = [r for r in comparison.solved(group) if r["distance"] <= TOLERANCE_FLOOR]
         gates, source = (sum(r[name] for r in exact) for name in ("gates", "source_gates"))
         seconds = [record["seconds"] for record in group]
         rows.append(

@@ -12,7 +12,6 @@ from experiments import approximation, binary, plots, runner
 from experiments.binary import flag
 from experiments.runner import ExperimentError, Record
 from qus_jax.errors import NoCircuitFound
-from qus_jax.files import write_atomically
 from qus_jax.options import Options
 from qus_jax.search import synthesize
 
@@ -117,8 +116,7 @@ def run(settings: Settings) -> list[Record]:
     folder = Path(settings.output)
     records = runner.run(folder / "oracles.jsonl", cases, measure, settings=options)
     if runner.is_first_process():
-        write_atomically(folder / "table.md", table := tabulate(records))
-        print(table)
+        plots.publish_table(settings.output, tabulate(records))
     return records
 
 

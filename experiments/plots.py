@@ -45,6 +45,12 @@ def markdown_table(header: Sequence[object], rows: Iterable[Sequence[object]]) -
     return "".join("| " + " | ".join(map(str.ljust, row, widths)) + " |\n" for row in cells)
 
 
+def publish_table(folder: str | os.PathLike[str], table: str) -> None:
+    """Writes a table to table.md in the folder, and prints it."""
+    write_atomically(os.path.join(folder, "table.md"), table)
+    print(table)
+
+
 def wilson_interval(successes: int, total: int, confidence: float = 0.99) -> tuple[float, float]:
     """Wilson's confidence interval for a success rate."""
     z = statistics.NormalDist().inv_cdf((1 + confidence) / 2)

@@ -7,8 +7,7 @@ from experiments.binary import flag
 from experiments.comparison import Results
 from experiments.methods import KINDS
 from experiments.runner import ExperimentError, Record
-
-_EXACT_DISTANCE = 1e-8
+from qus_jax.formats.target import TOLERANCE_FLOOR
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -56,7 +55,7 @@ def tabulate(results: Results) -> str:
 def _describe(record: Record) -> str:
     if record["status"] != "solved":
         return record["status"]
-    mark = "~" if record["distance"] > _EXACT_DISTANCE else ""
+    mark = "~" if record["distance"] > TOLERANCE_FLOOR else ""
     return f"{mark}{record['gates']} ({record['seconds']:.2f})"
 
 
