@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from experiments import methods, plots, runner
-from experiments.baselines.problem import Problem
+from experiments.baselines.problem import Problem, SolverCrash
 from experiments.binary import flag
 from experiments.methods import KINDS, PAPER_TRIALS, Method
 from experiments.runner import ExperimentError, Record
@@ -118,10 +118,13 @@ def attempt(
     own_seed = zlib.crc32(f"{seed} {target.name!a}".encode())
     problem = Problem(target.matrix.copy(), Budget(seconds), fidelity, own_seed, keep_improving)
     started = time.monotonic()
-    circuit = method.solve(problem)
+    try:
+        circuit, failure = method.solve(problem), {"status": "none"}
+    except SolverCrash as error:  # Raised, it would stop every resumed run at this target.
+        circuit, failure = None, {"status": "crashed", "error": str(error)}
     searched = time.monotonic() - started - problem.compile_seconds
-    record = {
-        "status": "none",
+    record: Record = {
+        **failure,
         "qubits": target.num_qubits,
         **target.labels,
         "seconds": round(searched, 4),
@@ -196,6 +199,7 @@ def summarize(records: Sequence[Record]) -> Record:
         "targets": len(records),
         "solved": len(good),
         "wrong": sum(record["status"] == "wrong" for record in records),
+        "crashed": sum(record["status"] == "crashed" for record in records),
         "median_seconds": statistics.median(r["seconds"] for r in good) if good else None,
         "compile_seconds": sum(record["compile_seconds"] for record in records),
         "gate_ratio": sum(r["gates"] for r in sourced) / source_gates if sourced else None,
@@ -204,7 +208,8 @@ def summarize(records: Sequence[Record]) -> Record:
 
 def summary_table(results: Results) -> str:
     """A row of totals for each method."""
-    header = ["Method", "Budget", "Solved", "Wrong", "Gates / source", "Median s", "Compiling s"]
+    header = ["Method", "Budget", "Solved", "Wrong", "Crashed"]
+    header += ["Gates / source", "Median s", "Compiling s"]
     rows = []
     for name, records in results.items():
         summary = summarize(records)
@@ -215,6 +220,7 @@ def summary_table(results: Results) -> str:
                 budget_of(records),
                 tally(records),
                 summary["wrong"],
+                summary["crashed"],
                 "-" if ratio is None else f"{ratio:.2f}",
                 "-" if median is None else f"{median:.3f}",
                 f"{summary['compile_seconds']:.1f}",

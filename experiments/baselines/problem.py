@@ -19,6 +19,10 @@ from qus_jax.options import Budget
 EXACT_FIDELITY = 1 - 1e-10
 
 
+class SolverCrash(ChildProcessError):
+    """A solver that works on other targets broke down on this one."""
+
+
 @dataclasses.dataclass
 class Problem:
     """One target, with the rules for solving it.

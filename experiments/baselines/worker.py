@@ -10,12 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments.baselines.problem import Problem
+from experiments.baselines.problem import Problem, SolverCrash
 from qus_jax.circuit import Circuit
 from qus_jax.options import Budget
 
 # Lets a solver that watches the clock itself end, which saves starting another process.
 _GRACE_SECONDS = 0.25
+_MAX_REASON_LENGTH = 200
 
 
 class Worker:
@@ -27,13 +28,21 @@ class Worker:
         atexit.register(self.close)
 
     def __call__(self, problem: Problem) -> Circuit | None:
-        """The solver's circuit, or None if the budget ran out."""
+        """The solver's circuit, or None if the budget ran out.
+
+        Raises:
+            SolverCrash: If it failed on this problem. The next call starts afresh.
+            ChildProcessError: If it fails on a trivial one too.
+        """
         if self._child is None:
             with problem.compiling():
                 self._child = _start()
                 # A first call pays for the solver's imports and tables.
                 self._ask(Problem(np.eye(4, dtype=complex)[[0, 1, 3, 2]], Budget(600)))
-        return self._ask(problem)
+        try:
+            return self._ask(problem)
+        except ChildProcessError as error:
+            raise SolverCrash(str(error)) from None
 
     def close(self) -> None:
         """Ends the process. The next call starts another."""
@@ -51,11 +60,13 @@ class Worker:
             self.close()
             return None
         try:
-            return connection.recv()
+            answer: Circuit | str | None = connection.recv()
         except EOFError:
-            code = process.wait()
+            answer = f"ended with code {process.wait()}"
+        if isinstance(answer, str):
             self.close()
-            raise ChildProcessError(f"{self._solve.__module__} ended with code {code}") from None
+            raise ChildProcessError(f"{self._solve.__module__} {answer}")
+        return answer
 
 
 def _start() -> tuple[subprocess.Popen[bytes], Connection]:
@@ -75,7 +86,11 @@ def _serve(connection: Connection) -> None:
     try:
         while True:
             solve, problem = connection.recv()
-            connection.send(solve(problem))
+            try:
+                answer = solve(problem)
+            except BaseException as error:  # A panic in Rust code is no Exception.
+                answer = f"raised {type(error).__name__}: {error}"[:_MAX_REASON_LENGTH]
+            connection.send(answer)
     except (EOFError, ConnectionError):
         return  # The parent is gone.
 

@@ -5,6 +5,7 @@ import time
 import pytest
 
 from experiments import comparison, methods, targets
+from experiments.baselines.problem import SolverCrash
 from experiments.methods import Method
 from experiments.runner import ExperimentError
 from qus_jax.circuit import Circuit
@@ -28,6 +29,17 @@ def attempt(solve):
 )
 def test_judges_each_circuit_itself(width, gates, status):
     assert attempt(lambda problem: Circuit(width, parse_gates(gates)))["status"] == status
+
+
+def test_records_a_crash_apart_from_a_miss():
+    def crash(problem):
+        raise SolverCrash("no pivot")
+
+    records = [attempt(crash), attempt(lambda problem: None)]
+    assert [record["status"] for record in records] == ["crashed", "none"]
+    assert records[0]["error"] == "no pivot"
+    summary = comparison.summarize([record | {"settings": {}} for record in records])
+    assert (summary["solved"], summary["crashed"]) == (0, 1)
 
 
 def test_compilation_is_off_the_clock_and_search_is_on_it(monkeypatch):
