@@ -21,7 +21,6 @@ from qus_jax.circuit import Circuit
 from qus_jax.circuit.distances import average_fidelity, worst_case_distance
 from qus_jax.circuit.gates import inverted
 from qus_jax.circuit.simulate import apply_gates
-from qus_jax.files import write_atomically
 from qus_jax.options import Budget
 
 QUBITS = 2
@@ -65,9 +64,7 @@ def run(settings: Settings) -> list[Record]:
     )
     if runner.is_first_process():
         draw(records, folder / "distances.png")
-        text = tabulate(records)
-        write_atomically(folder / "table.md", text)
-        print(text, end="")
+        plots.publish_table(folder, tabulate(records))
     return records
 
 

@@ -32,6 +32,7 @@ VARIANTS = {
     "inverses": (False, True),
     "noise alone": (False, False),
 }
+_CONTROL = "noise alone"
 _MIN_GATES = 3
 
 
@@ -112,15 +113,32 @@ def count_successes(records: Sequence[runner.Record], variant: str, trials: int)
     return sum(count is not None and count <= trials for count in needed)
 
 
+def count_changes(records: Sequence[runner.Record], variant: str) -> tuple[int, int]:
+    """The targets that only a variant solved, and those that only noise alone solved.
+
+    All variants see the same targets, so this shows differences that the band would hide.
+    """
+    own, control = (
+        np.array([r["trials_needed"] is not None for r in records if r["variant"] == name])
+        for name in (variant, _CONTROL)
+    )
+    return int((own & ~control).sum()), int((control & ~own).sum())
+
+
 def table(records: Sequence[runner.Record], trials: int) -> str:
-    """Targets solved by each variant after 1, 2, 4, ... trials."""
+    """Targets solved by each variant after 1, 2, 4, ... trials, and its changes after them all."""
     counts = sorted({trials, *(2**power for power in range(trials.bit_length()))})
     targets = len(records) // len(VARIANTS)
     rows = [
-        [variant, *(f"{count_successes(records, variant, count)}/{targets}" for count in counts)]
+        [
+            variant,
+            *(f"{count_successes(records, variant, count)}/{targets}" for count in counts),
+            "" if variant == _CONTROL else "+{}, −{}".format(*count_changes(records, variant)),
+        ]
         for variant in VARIANTS
     ]
-    return plots.markdown_table(["Solved within this many trials", *counts], rows)
+    header = ["Solved within this many trials", *counts, f"Against {_CONTROL}"]
+    return plots.markdown_table(header, rows)
 
 
 def plot(records: Sequence[runner.Record], settings: Settings, path: Path) -> None:

@@ -94,12 +94,12 @@ def draw(results: Results, fidelity: float, path: Path) -> None:
     widths = sorted({record["qubits"] for records in results.values() for record in records})
     figure, axes = plots.figure(2, len(widths), size=(5, 2.7), sharex=True, sharey="row")
     t_counts = sorted({record["t_count"] for records in results.values() for record in records})
+    terms = {name: _describe_terms(records) for name, records in results.items()}
+    is_even = len(set(terms.values())) == 1
     legend = {}
     for position, (name, records) in enumerate(results.items()):
         cells = _by_cell(records)
-        smallest, *_, largest = sorted(2 * [len(cell) for cell in cells.values()])
-        size = largest if smallest == largest else f"{smallest} to {largest}"
-        label = f"{KINDS[name].title}: {comparison.budget_of(records)} each, {size} per point"
+        label = KINDS[name].title + ("" if is_even else f": {terms[name]}")
         # Methods stand a little apart, which keeps equal points in sight.
         shift = 0.006 * t_counts[-1] * (position - (len(results) - 1) / 2)
         for (above, below), width in zip(axes.T, widths, strict=True):
@@ -121,16 +121,22 @@ def draw(results: Results, fidelity: float, path: Path) -> None:
         below.set_yscale("log")
         below.autoscale()
         below.yaxis.set_major_formatter("{x:g}")
-    columns = min(2, len(widths))
     figure.legend(
         legend.values(),
         legend,
-        title="Budget and number of targets",
+        title=f"Every method: {next(iter(terms.values()))}" if is_even else None,
         loc="outside lower center",
-        ncols=columns,
+        ncols=min(2, len(widths)) * (2 if is_even else 1),
         frameon=False,
     )
     plots.save(figure, path)
+
+
+def _describe_terms(records: list[Record]) -> str:
+    """Such as "5 s a target, 10 targets a point"."""
+    sizes = [len(cell) for cell in _by_cell(records).values()]
+    size = max(sizes) if min(sizes) == max(sizes) else f"{min(sizes)} to {max(sizes)}"
+    return f"{comparison.budget_of(records)} a target, {size} target{'s' * (size != 1)} a point"
 
 
 def _style(name: str) -> dict[str, Any]:

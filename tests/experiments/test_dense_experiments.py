@@ -48,6 +48,16 @@ def test_exploration_counts_a_target_from_its_first_success_on():
     ]
 
 
+def test_exploration_pairs_each_variant_with_noise_alone_by_target():
+    needed = {"inverses": (1, 2, 4, None, None), "noise alone": (3, None, None, 1, None)}
+    records = [
+        {"variant": variant, "trials_needed": needed[variant][target]}
+        for target in range(5)
+        for variant in needed
+    ]
+    assert exploration.count_changes(records, "inverses") == (2, 1)
+
+
 def test_dense_speed_reports_both_rates_and_the_memory(tmp_path, capsys):
     timing, memory = dense_speed.run(tiny(dense_speed, tmp_path))
     assert min(timing["search_rate"], timing["network_rate"]) > 0
