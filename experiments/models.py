@@ -123,7 +123,7 @@ def plot(records: Sequence[runner.Record], qubits: int, path: Path) -> None:
         axes.plot(seconds, scores, color=colour, marker=marker, ms=3, label=MODELS[record["model"]])
     axes.set(xlabel="Training time (s)", ylabel="Validation R²", ylim=(0, 1))
     axes.set_title(f"Predicting the circuit length on {qubits} qubits")
-    axes.legend(frameon=False)
+    axes.legend(frameon=False, loc="lower right")
     plots.save(canvas, path)
 
 

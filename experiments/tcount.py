@@ -116,7 +116,7 @@ def draw(results: Results, fidelity: float, path: Path) -> None:
     above, below = axes[:, 0]
     above.set_ylabel(f"Solved to fidelity {fidelity:g}")
     above.yaxis.set_major_formatter(PercentFormatter(1))
-    below.set_ylabel("Gates / generating circuit's,\non solved targets")
+    below.set_ylabel("Gates on solved targets,\nover the generating circuit's")
     if below.get_ylim()[1] > 10:
         below.set_yscale("log")
         below.autoscale()
