@@ -105,7 +105,7 @@ def table(records: Sequence[runner.Record]) -> str:
             MODELS[record["model"]],
             f"{record['parameters']:,}",
             f"{record['examples']:,}",
-            f"{record['examples'] / max(record['seconds'], 1e-3):,.0f}",
+            _format_rate(record["examples"] / max(record["seconds"], 1e-3)),
             f"{record['mse']:.1f}",
             f"{record['mae']:.2f}",
             f"{record['r2']:.3f}",
@@ -125,6 +125,10 @@ def plot(records: Sequence[runner.Record], qubits: int, path: Path) -> None:
     axes.set_title(f"Predicting the circuit length on {qubits} qubits")
     axes.legend(frameon=False, loc="lower right")
     plots.save(canvas, path)
+
+
+def _format_rate(rate: float) -> str:
+    return f"{rate:,.0f}" if rate >= 10 else f"{rate:.1f}"
 
 
 def _training_settings(settings: Settings, model: str) -> train.Settings:
