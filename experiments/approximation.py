@@ -18,6 +18,7 @@ from experiments.binary import flag
 from experiments.runner import ExperimentError, Record
 from qus_jax.circuit import DEFAULT_GATE_SET
 from qus_jax.circuit.distances import worst_case_distance
+from qus_jax.circuit.gates import T_GATES
 from qus_jax.circuit.gridsynth import rz_matrix
 from qus_jax.options import MIN_EPSILON
 from qus_jax.search import synthesize
@@ -95,7 +96,7 @@ def qiskit_route(source: Source, error: float | None = None) -> tuple[int, Quant
         rz_synthesis_config=error and {"rz_synthesis_error": error, "rz_cache_error": 0.0},
     )
     result = passes.run(source)
-    return sum(result.count_ops().get(name, 0) for name in ("t", "tdg")), result
+    return sum(result.count_ops().get(name, 0) for name in T_GATES), result
 
 
 def run(settings: Settings) -> list[Record]:

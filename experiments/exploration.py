@@ -25,14 +25,14 @@ from qus_jax.dense.sampler import Sampler
 from qus_jax.dense.trials import Trials
 from qus_jax.options import Budget, Options
 
+_CONTROL = "noise alone"
 # Whether trials may relabel the qubits, and whether they may work on the inverse.
 VARIANTS = {
     "permutations and inverses": (True, True),
     "permutations": (True, False),
     "inverses": (False, True),
-    "noise alone": (False, False),
+    _CONTROL: (False, False),
 }
-_CONTROL = "noise alone"
 _MIN_GATES = 3
 
 

@@ -3,14 +3,12 @@
 import dataclasses
 import functools
 import hashlib
-import importlib
 import os
 import threading
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import qus_jax
 from experiments.baselines import brute_force, genetic, gradient, mip, synthetiq, transpile
 from experiments.baselines.problem import Problem
 from experiments.runner import ExperimentError
@@ -18,6 +16,7 @@ from qus_jax.circuit import Circuit
 from qus_jax.devices import compile_seconds
 from qus_jax.errors import NoCircuitFound
 from qus_jax.options import Options, Progress
+from qus_jax.search import import_engine, synthesize
 
 PAPER_TRIALS = 8000
 
@@ -91,8 +90,7 @@ def engine(name: str, **options: Any) -> Method:
 
 def _synthesize(name: str, options: dict[str, Any], problem: Problem) -> Circuit | None:
     with problem.compiling():
-        importlib.import_module(f"qus_jax.{'dense' if name == 'dense' else 'frame'}.engine")
-        synthesize = qus_jax.synthesize
+        import_engine(name)
     options = {**options, "seed": problem.seed, "time_limit": problem.budget.remaining}
     if name == "dense":  # The others are exact, and do a fixed amount of work.
         options["fidelity"] = problem.fidelity

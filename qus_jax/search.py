@@ -118,11 +118,16 @@ def synthesize_many(
     return [job.answer() if isinstance(job, Job) else job for job in jobs]
 
 
+def import_engine(name: str) -> None:
+    """Loads the modules that a search with this `engine` option starts in."""
+    importlib.import_module(f"qus_jax.{'dense' if name == 'dense' else 'frame'}.engine")
+
+
 def _run(jobs: Sequence[Job], options: Options) -> None:
     # JAX loads after the input is checked, and before the clock starts.
     from qus_jax.devices import run_plans
 
-    importlib.import_module(f"qus_jax.{'dense' if options.engine == 'dense' else 'frame'}.engine")
+    import_engine(options.engine)
     budget = Budget(options.time_limit, options.stop)
     run_plans([job.search() for job in jobs], budget)
     for job in jobs:

@@ -1,6 +1,7 @@
 """A Clifford+T unitary as Pauli rotations after a Clifford."""
 
 import dataclasses
+import functools
 
 from qus_jax.circuit import Circuit, Gate
 from qus_jax.circuit.gates import T_GATES
@@ -24,7 +25,7 @@ class Frame:
         """n."""
         return len(self.tableau) // 2
 
-    @property
+    @functools.cached_property
     def depth(self) -> int:
         """The longest chain of rotations in which each anticommutes with the next."""
         chains: list[int] = []
